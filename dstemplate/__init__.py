@@ -1,0 +1,13 @@
+"""Which currents drive a neuron model, when, and is that story true?
+
+The public names are those of ``__init__.pyi``. Each is imported when first used.
+"""
+
+import lazy_loader as _lazy_loader
+
+from dstemplate import compat as _compat
+
+__version__ = "0.1.0"
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+
+_compat.install()

@@ -1,0 +1,30 @@
+from . import geometry as geometry
+from . import hybrid as hybrid
+from . import networks as networks
+from . import rhythm as rhythm
+from . import synchrony as synchrony
+from . import templates as templates
+from .discover.explanation import explain as explain
+from .discover.fitting import fit as fit
+from .discover.inference import infer as infer
+from .discover.validity import validity_map as validity_map
+from .dominance.scales import dominant_scales as dominant_scales
+from .errors import Error as Error
+from .errors import InputError as InputError
+from .errors import IntegrationError as IntegrationError
+from .errors import ModelWarning as ModelWarning
+from .formats.exporting import export as export
+from .formats.loading import load as load
+from .formats.loading import loads as loads
+from .hybrid.pydstool import hybrid_model as hybrid_model
+from .simulation.attractors import limit_cycle as limit_cycle
+from .simulation.generators import generator as generator
+from .simulation.orbit import Orbit as Orbit
+from .simulation.run import simulate as simulate
+from .simulation.sweeps import sweep as sweep
+from .simulation.variational import floquet_multipliers as floquet_multipliers
+from .simulation.variational import lyapunov_exponents as lyapunov_exponents
+from .system.events import Event as Event
+from .system.system import System as System
+
+__version__: str

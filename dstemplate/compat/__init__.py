@@ -1,0 +1,5 @@
+"""Loads the unmodified PyDSTool release on a current Python."""
+
+
+def install() -> None:
+    """Make ``import PyDSTool`` work from now on."""

@@ -1,0 +1,1 @@
+"""The whole analysis, inference of templates, validity maps and fitting."""

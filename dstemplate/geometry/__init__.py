@@ -1,0 +1,1 @@
+"""Nullclines, fixed points, knees and fast-subsystem branches."""

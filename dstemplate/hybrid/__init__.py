@@ -1,0 +1,1 @@
+"""Reduced hybrid models, and their comparison with the full model."""

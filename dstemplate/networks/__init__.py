@@ -1,0 +1,1 @@
+"""Cells, synapses and a graph, composed into an ordinary System."""

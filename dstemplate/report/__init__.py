@@ -1,0 +1,1 @@
+"""Everything that is shown: plots, the page and notebook views."""

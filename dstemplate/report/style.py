@@ -1,0 +1,47 @@
+"""How every figure looks: colours that are safe for colour-blind readers, sizes and labels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import cycle
+
+from dstemplate.system.system import System
+
+#: Okabe and Ito's palette without its yellow and black, then Paul Tol's muted one.
+PALETTE = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
+    *("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#117733", "#DDCC77", "#CC6677"),
+)
+INK, FAINT = "#222222", "#999999"
+
+#: Figure widths in inches: one journal column, and two.
+COLUMN, PAGE = 3.4, 7.0
+
+#: matplotlib settings for a figure that is read at those widths.
+SETTINGS = {
+    "font.size": 8,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": f"cycler(color={list(PALETTE)})",
+    "figure.constrained_layout.use": True,
+    "legend.frameon": False,
+    "lines.linewidth": 1.1,
+    "savefig.dpi": 150,
+}
+
+
+def colours(names: Iterable[str]) -> dict[str, str]:
+    """A colour a name. Pass all of a model's inputs, so that each has one colour everywhere."""
+    return dict(zip(dict.fromkeys(names), cycle(PALETTE)))
+
+
+def plain(text: str) -> str:
+    """A user's text, made safe from matplotlib's reading of ``$`` and of a leading ``_``."""
+    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def label(system: System, name: str) -> str:
+    """An axis label for a quantity, or for ``t``, with its unit if that is known."""
+    text = "time" if name == "t" else name
+    return plain(f"{text} ({system.units[name]})" if name in system.units else text)

@@ -1,0 +1,1 @@
+"""Spikes, bursts and phase response curves."""

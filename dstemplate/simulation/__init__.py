@@ -1,0 +1,1 @@
+"""Orbits: the compiled engine, PyDSTool Generators, limit cycles and sweeps."""

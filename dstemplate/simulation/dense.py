@@ -1,0 +1,52 @@
+"""Dense output: one polynomial a step, in the one form that every method fills."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dstemplate.system.evaluation import Array
+
+
+@dataclass(frozen=True, eq=False)
+class DenseOutput:
+    """The state between steps, with ``x = (t - starts[i]) / widths[i]`` in step ``i``:
+
+        c0 + x (c1 + (1 - x) (c2 + x (c3 + (1 - x) (c4 + ...))))
+
+    So ``c0`` is the first state and ``c0 + c1`` the last. An event may end a step before its
+    width. Before the first step the state is constant.
+    """
+
+    starts: Array
+    widths: Array
+    coefficients: Array  # (steps, terms, variables)
+
+    @classmethod
+    def hermite(cls, t: Array, y: Array, slopes: Array) -> DenseOutput:
+        """The cubics that match the given states and slopes."""
+        widths = np.diff(t)[:, None]
+        change = np.diff(y, axis=0)
+        bend = widths * slopes[:-1] - change
+        terms = [y[:-1], change, bend, change - widths * slopes[1:] - bend]
+        return cls(t[:-1], widths[:, 0], np.stack(terms, axis=1))
+
+    def __call__(self, t: Array) -> Array:
+        step = np.maximum(np.searchsorted(self.starts, t, side="right") - 1, 0)
+        x = np.maximum((t - self.starts[step]) / self.widths[step], 0)[..., None]
+        factors = (x, 1 - x)
+        value = np.array(self.coefficients[step, -1])
+        for term in reversed(range(self.coefficients.shape[1] - 1)):
+            value *= factors[term % 2]
+            value += self.coefficients[step, term]
+        return value
+
+    def between(self, start: float, end: float) -> DenseOutput:
+        """A copy of the steps that cover an interval."""
+        first, last = np.searchsorted(self.starts, [start, end], side="right")
+        steps = np.arange(max(first - 1, 0), last)
+        return DenseOutput(self.starts[steps], self.widths[steps], self.coefficients[steps])
+
+    def shifted(self, by: float) -> DenseOutput:
+        return DenseOutput(self.starts + by, self.widths, self.coefficients)

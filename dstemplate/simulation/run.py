@@ -1,0 +1,74 @@
+"""``simulate``: from a System to an Orbit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Literal
+
+from dstemplate.errors import InputError, IntegrationError
+from dstemplate.simulation.orbit import Orbit
+from dstemplate.system.events import Event
+from dstemplate.system.system import System
+
+Engine = Literal["compiled", "vode"]
+Method = Literal["auto", "explicit", "stiff"]
+
+
+def simulate(
+    system: System,
+    time: float | None = None,
+    *,
+    start: Mapping[str, float] | None = None,
+    t0: float | None = None,
+    events: Iterable[Event] = (),
+    tol: float = 1e-8,
+    dense: bool = True,
+    engine: Engine = "compiled",
+    method: Method = "auto",
+    max_steps: int = 20_000_000,
+    check: bool = True,
+) -> Orbit:
+    """Integrate a System.
+
+    Args:
+        time: How long to run; by default the file's own total time.
+        start, t0: The state and the time to start from; by default the System's.
+        events: Events to watch beside the System's own.
+        tol: The error allowed a step, relative to each variable's size.
+        dense: Keep every step. If False, keep only the events and the two ends, in memory that
+            does not grow with the run.
+        engine: Our compiled integrators, or PyDSTool's Vode as an independent check.
+        method: Dormand-Prince 8(5,3), Radau IIA 5, or whichever is cheaper as the run goes.
+        check: Raise IntegrationError on chatter, blow-up or the step limit. If False, return
+            the orbit so far, with that ``outcome``.
+    """
+    time = system.duration if time is None else time
+    if time is None:
+        raise InputError(f"{system.name} has no total time of its own: say how long to run")
+    if not 0 < time < math.inf:
+        raise InputError(f"the time to run must be positive and finite, not {time:g}")
+    if not 1e-14 <= tol < 1:
+        raise InputError(f"the tolerance must be between 1e-14 and 1, not {tol:g}")
+    if method not in ("auto", "explicit", "stiff"):
+        raise InputError(f"the method must be auto, explicit or stiff, not '{method}'")
+    if engine == "compiled":
+        from dstemplate.simulation.engine.driver import integrate
+    elif engine == "vode":
+        from dstemplate.simulation.vode import integrate
+    else:
+        raise InputError(f"the engine must be compiled or vode, not '{engine}'")
+
+    t0 = system.start_time if t0 is None else t0
+    orbit = integrate(
+        system.set(start) if start else system,
+        (float(t0), float(t0 + time)),
+        events=(*system.events, *events),
+        tol=tol,
+        dense=dense,
+        method=method,
+        max_steps=max_steps,
+    )
+    if check and orbit.outcome not in ("completed", "event"):
+        raise IntegrationError(f"{system.name}: {orbit.reason}", orbit.outcome)
+    return orbit

@@ -1,0 +1,1 @@
+"""Stability of synchrony, and phase lags between cells."""

@@ -1,0 +1,1 @@
+"""The one symbolic description of a model, and its transformations."""

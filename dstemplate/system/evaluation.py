@@ -1,0 +1,108 @@
+"""Expressions compiled to machine code, for the engine and for arrays of states."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from ctypes import CFUNCTYPE, c_int64, c_void_p
+from functools import cache
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dstemplate.system.expressions import Expr
+from dstemplate.system.frozen import per_structure
+from dstemplate.system.lowering import Lowering
+from dstemplate.system.system import System
+
+Array: TypeAlias = NDArray[np.float64]
+
+# LLVM's optimising code generator takes more than linear time on long functions.
+_MOST_INSTRUCTIONS_TO_OPTIMISE = 2500
+
+
+@cache
+def _llvm() -> Any:
+    from llvmlite import binding
+
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    return binding
+
+
+class MachineCode:
+    """The function ``run(t, state, constants, held, out)``, at ``address``; see ``Lowering``."""
+
+    def __init__(self, system: System, exprs: Sequence[Expr], switches: Sequence[Expr]) -> None:
+        llvm, lowered = _llvm(), Lowering(system, exprs, switches)
+        machine = llvm.Target.from_default_triple().create_target_machine(
+            cpu=llvm.get_host_cpu_name(),
+            features=llvm.get_host_cpu_features().flatten(),
+            opt=int(lowered.instructions <= _MOST_INSTRUCTIONS_TO_OPTIMISE),
+            jit=True,
+        )
+        self._context = llvm.create_context()
+        module = llvm.parse_assembly(lowered.assembly, self._context)
+        self._engine = llvm.create_mcjit_compiler(module, machine)
+        self._engine.finalize_object()
+        address_of = self._engine.get_function_address
+        self._prepare = CFUNCTYPE(None, c_void_p, c_void_p)(address_of("prepare"))
+        self._constants = lowered.constants
+        self.each = CFUNCTYPE(None, c_int64, *[c_void_p] * 5)(address_of("each"))
+        self.address: int = address_of("run")
+
+    def __del__(self) -> None:
+        if hasattr(self, "_engine"):
+            self._engine.close()  # before its context goes
+
+    def constants(self, system: System) -> Array:
+        """The pool of constants for this System's parameter values."""
+        parameters = np.fromiter(system.parameters.values(), float)
+        pool = np.empty(self._constants)
+        self._prepare(parameters.ctypes.data, pool.ctypes.data)
+        return pool
+
+
+@per_structure
+def compiled(
+    system: System, exprs: tuple[Expr, ...], switches: tuple[Expr, ...] = ()
+) -> MachineCode:
+    """Machine code for the expressions, shared by Systems that differ in values alone."""
+    return MachineCode(system, exprs, switches)
+
+
+class Evaluator:
+    """Some quantities of a System, as a fast function of its state.
+
+    Making one costs milliseconds for new equations, and next to nothing for new values.
+    """
+
+    def __init__(self, system: System, quantities: Iterable[Expr | str]) -> None:
+        self.system = system
+        self.exprs = tuple(map(system.quantity, quantities))
+        self._code = compiled(system, self.exprs)
+        self._constants = self._code.constants(system)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Evaluator, (self.system, self.exprs)
+
+    def __call__(self, states: ArrayLike, t: ArrayLike = 0.0, past: Array | None = None) -> Array:
+        """Map states of shape ``(..., variables)`` to values of shape ``(..., quantities)``.
+
+        ``past`` has the values of the System's delays; without it they are the present values.
+        """
+        system = self.system
+        y = np.ascontiguousarray(states, float)
+        if y.shape[-1] != len(system.equations):
+            raise ValueError(f"a state has {len(system.equations)} numbers, not {y.shape[-1]}")
+        times = np.empty(y.shape[:-1])
+        times[...] = t
+        held = np.empty((*times.shape, len(system.delays)))
+        if system.delays:
+            delayed = [system.variables.index(delay.variable) for delay in system.delays.values()]
+            held[...] = y[..., delayed] if past is None else past
+        out = np.empty((*times.shape, len(self.exprs)))
+        if out.size:
+            arrays = (times, y, self._constants, held, out)
+            self._code.each(times.size, *(array.ctypes.data for array in arrays))
+        return out

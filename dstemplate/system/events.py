@@ -1,0 +1,62 @@
+"""Events: directed zero crossings that are recorded, reset the state, or end a run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from dstemplate.errors import InputError
+from dstemplate.system.expressions import ONE, Expr, expression
+
+
+@dataclass(frozen=True)
+class Event:
+    """The instant at which ``function`` passes through zero, smoothly or by a jump.
+
+    Attributes:
+        name: Its key in ``Orbit.events``.
+        function: An expression, or the name of a quantity.
+        direction: 1 for rising, -1 for falling, 0 for both.
+        resets: New values of variables, all computed from the state before the event. A reset
+            may trip other events at the same instant; each fires at most once in an instant.
+        terminal: The run ends at this occurrence: True or 1 for the first, 0 for none.
+        armed: The event fires only where this is not 0. Becoming armed on the far side of zero
+            is no crossing.
+    """
+
+    name: str
+    function: Expr
+    direction: int = 1
+    resets: Mapping[str, Expr] = field(default_factory=dict)
+    terminal: int = 0
+    armed: Expr = ONE
+
+    def __post_init__(self) -> None:
+        if self.direction not in (-1, 0, 1):
+            raise InputError(f"the direction of event '{self.name}' must be 1, -1 or 0")
+        resets = {name: expression(value) for name, value in self.resets.items()}
+        object.__setattr__(self, "function", expression(self.function))
+        object.__setattr__(self, "armed", expression(self.armed))
+        object.__setattr__(self, "resets", resets)
+
+    def __hash__(self) -> int:
+        return hash((self.name, *self.expressions))
+
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        """Everything that the event evaluates."""
+        return (self.function, self.armed, *self.resets.values())
+
+    @classmethod
+    def crossing(
+        cls,
+        quantity: Expr | str,
+        level: Expr | str | float = 0.0,
+        direction: int = 1,
+        *,
+        name: str | None = None,
+        terminal: int = 0,
+    ) -> Event:
+        """A quantity passes a level, which is a number or the name of another quantity."""
+        function = expression(quantity) - expression(level)
+        return cls(name or str(quantity), function, direction, terminal=terminal)

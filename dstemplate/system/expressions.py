@@ -1,0 +1,176 @@
+"""Expressions: SymEngine numbers, symbols, sums, products and powers, and calls.
+
+Every function, ``exp`` included, is an opaque call made by :func:`call`, so an expression keeps
+the form that its author gave it, and a walk over one meets only these six kinds of node. Truth
+is a number: a comparison is 1 or 0, and ``where`` takes any number but 0 as true. No text is
+ever handed to SymEngine's parser, so ``I``, ``E`` and ``lambda`` are names like any other.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import symengine
+
+from dstemplate.system.functions import apply
+
+Expr: TypeAlias = Any  # a symengine.Basic; SymEngine ships no type information
+
+
+def symbol(name: str) -> Expr:
+    """The quantity of this name, which may be any text."""
+    return symengine.Symbol(name)
+
+
+def number(value: float) -> Expr:
+    """A constant. Small whole numbers are kept exact, so that ``m^3.0`` is a cube."""
+    value = float(value)
+    if value.is_integer() and abs(value) <= 2**20:
+        return symengine.Integer(int(value))
+    return symengine.RealDouble(value)
+
+
+def expression(value: Expr | str | float) -> Expr:
+    """An expression from an expression, a name or a number."""
+    if isinstance(value, symengine.Basic):
+        return value
+    return symbol(value) if isinstance(value, str) else number(value)
+
+
+TIME, ZERO, ONE = symbol("t"), number(0), number(1)
+
+
+def as_float(constant: Expr) -> float:
+    """The value of a number node; NaN if it is not a real number."""
+    return float(constant) if constant.is_real else math.nan
+
+
+def call(name: str, *arguments: Expr | float) -> Expr:
+    """One of ``functions.FUNCTIONS``, or ``item``: the entry of ``System.data`` at an index."""
+    operands = [expression(argument) for argument in arguments]
+    if name == "where" and (operands[0].is_Number or operands[1] == operands[2]):
+        return operands[2] if operands[0].is_zero else operands[1]
+    if name != "item" and all(operand.is_Number for operand in operands):
+        return number(apply(name, *map(as_float, operands)))
+    return symengine.function_symbol(name, *operands)
+
+
+def called(expr: Expr) -> str | None:
+    """The name of the function that this node calls, if it is a call."""
+    return expr.get_name() if isinstance(expr, symengine.FunctionSymbol) else None
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    """``base ** exponent``, in floating point if both are numbers."""
+    if base.is_Number and exponent.is_Number:
+        return number(_float_power(as_float(base), as_float(exponent)))
+    return base**exponent
+
+
+def total(terms: Sequence[Expr]) -> Expr:
+    """The sum, in time linear in the number of terms."""
+    return symengine.Add(*terms)
+
+
+def product(factors: Sequence[Expr]) -> Expr:
+    """The product, in time linear in the number of factors."""
+    return symengine.Mul(*factors)
+
+
+def where(condition: Expr, then: Expr | float, otherwise: Expr | float) -> Expr:
+    """``then`` where the condition is not 0. The branch that is not taken may be NaN."""
+    return call("where", condition, then, otherwise)
+
+
+def compare(left: Expr, relation: str, right: Expr) -> Expr:
+    """1 where the relation (``<``, ``<=``, ``>``, ``>=``, ``==`` or ``!=``) holds, else 0."""
+    if relation in ("==", "!="):
+        holds = call("equal", left, right)
+    else:
+        holds = call("heav", left - right if relation in (">=", "<") else right - left)
+    return holds if relation in ("==", ">=", "<=") else 1 - holds
+
+
+def near_zero(x: Expr, width: float) -> Expr:
+    """A condition for joining two forms of one smooth function; it is no discontinuity."""
+    return call("max", 0, width - call("abs", x))
+
+
+def linoid_formula(x: Expr) -> Expr:
+    """``linoid(x) = x / (1 - exp(-x))`` in elementary terms, as a series where that is 0/0."""
+    square = x**2
+    series = 1 + x / 2 + square * (1 + square * (-1 + square * (1 - square / 40) / 42) / 60) / 12
+    return where(near_zero(x, 0.1), series, x / (1 - call("exp", -x)))
+
+
+def names_in(expr: Expr) -> set[str]:
+    """The names that stand in the expression itself."""
+    return {free.name for free in expr.free_symbols}
+
+
+def nodes(*exprs: Expr) -> Iterator[Expr]:
+    """Every distinct sub-expression, each after its operands."""
+    seen: set[Expr] = set()
+    pending = [(expr, False) for expr in reversed(exprs)]
+    while pending:
+        expr, ready = pending.pop()
+        if ready:
+            yield expr
+        elif expr not in seen:
+            seen.add(expr)
+            pending.append((expr, True))
+            pending.extend((operand, False) for operand in expr.args)
+
+
+def rewrite(expr: Expr, rule: Callable[[Expr], Expr]) -> Expr:
+    """Apply a rule to every node, operands first. The rule returns its argument to keep it."""
+    done: dict[Expr, Expr] = {}
+    for node in nodes(expr):
+        operands = tuple(done[operand] for operand in node.args)
+        done[node] = rule(node if operands == node.args else _rebuilt(node, operands))
+    return done[expr]
+
+
+def _rebuilt(node: Expr, operands: Sequence[Expr]) -> Expr:
+    if name := called(node):
+        return call(name, *operands)
+    if node.is_Pow:
+        return power(*operands)
+    return total(operands) if node.is_Add else product(operands)
+
+
+def substitute(expr: Expr, values: Mapping[str, Expr | float]) -> Expr:
+    """Replace names, all at once, and work out what has become constant."""
+    if not any(name in values for name in names_in(expr)):
+        return expr
+    return rewrite(
+        expr, lambda node: expression(values.get(node.name, node)) if node.is_Symbol else node
+    )
+
+
+def value_of(expr: Expr, values: Mapping[str, float], data: Sequence[float] = ()) -> float:
+    """Evaluate once, without compiling. ``values`` has every name in the expression."""
+    known: dict[Expr, float] = {}
+    for node in nodes(expr):
+        operands = [known[operand] for operand in node.args]
+        if node.is_Symbol:
+            known[node] = values[node.name]
+        elif (name := called(node)) == "item":
+            known[node] = data[int(min(len(data) - 1, max(0, operands[0])))]
+        elif name:
+            known[node] = apply(name, *operands)
+        elif node.is_Pow:
+            known[node] = _float_power(*operands)
+        elif operands:
+            known[node] = sum(operands) if node.is_Add else math.prod(operands)
+        else:
+            known[node] = as_float(node)
+    return known[expr]
+
+
+def _float_power(base: float, exponent: float) -> float:
+    with np.errstate(all="ignore"):
+        return float(np.float64(base) ** exponent)

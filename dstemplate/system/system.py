@@ -1,0 +1,233 @@
+"""System: symbolic equations with their parameter values and initial state."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import graphlib
+import hashlib
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from dstemplate.errors import InputError, Location, did_you_mean
+from dstemplate.system.derivatives import Differential
+from dstemplate.system.events import Event
+from dstemplate.system.expressions import Expr, expression, names_in, substitute, symbol, value_of
+from dstemplate.system.frozen import Frozen
+from dstemplate.views import Viewable
+
+
+class Delay(NamedTuple):
+    """A variable's value some time ago. Before the run began, it is the initial value."""
+
+    variable: str
+    lag: Expr  # depends on parameters alone
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class System(Viewable):
+    """An immutable model. ``set`` changes values at no cost; ``replace`` changes anything.
+
+    Attributes:
+        equations: The time derivative of each variable. Time is the symbol ``t``.
+        initial: The start of each variable; 0 where it is not given.
+        parameters: Named constants.
+        definitions: Named intermediate quantities, sorted so that each follows those it uses.
+            A call of one of the author's functions is a definition too, named like ``minf(v)``.
+        outputs: Quantities for display only. Their names may repeat those of other quantities.
+        events: Resets and stops that belong to the model.
+        delays: Names that stand for past values.
+        data: The numbers that ``item`` looks up, for tabulated functions.
+        voltage: The variable to analyse, if the file or the user has said which it is.
+        start_time, duration: The file's own run, if it has one.
+        units: The units that are known, by name; that of time is under ``t``.
+        presets: Named sets of values, each fit to be passed to ``set``.
+        ignore_case: Whether a user may write names in any letter case.
+        path: The file that the model was read from.
+        locations: Where each name is defined, for messages.
+    """
+
+    equations: Mapping[str, Expr]
+    initial: Mapping[str, float] = field(default_factory=dict)
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    definitions: Mapping[str, Expr] = field(default_factory=dict)
+    outputs: Mapping[str, Expr] = field(default_factory=dict)
+    events: tuple[Event, ...] = ()
+    delays: Mapping[str, Delay] = field(default_factory=dict)
+    data: tuple[float, ...] = ()
+    name: str = "model"
+    description: str = ""
+    voltage: str | None = None
+    start_time: float = 0.0
+    duration: float | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
+    presets: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    ignore_case: bool = False
+    path: str | None = None
+    locations: Mapping[str, Location] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            equations=_mapped(expression, self.equations),
+            initial=Frozen({name: float(self.initial.get(name, 0)) for name in self.equations}),
+            parameters=_mapped(float, self.parameters),
+            definitions=self._in_order(_mapped(expression, self.definitions)),
+            outputs=_mapped(expression, self.outputs),
+            events=tuple(self.events),
+            delays=Frozen(self.delays),
+            units=Frozen(self.units),
+            presets=_mapped(Frozen, self.presets),
+            locations=Frozen(self.locations),
+        )
+        self._check_names()
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.equations)} variables, {len(self.parameters)} parameters"
+        return f"<System {self.name}: {counts}>"
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The state's names, in the order of every array of states."""
+        return tuple(self.equations)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Every name that an expression may use."""
+        return ("t", *self.equations, *self.parameters, *self.definitions, *self.delays)
+
+    def resolve(self, name: str, among: Iterable[str] | None = None, kind: str = "quantity") -> str:
+        """The model's own spelling of a name that a user wrote."""
+        known = (*self.names, *self.outputs) if among is None else tuple(among)
+        if name in known:
+            return name
+        for candidate in known if self.ignore_case else ():
+            if candidate.lower() == name.lower():
+                return candidate
+        raise InputError(f"{self.name} has no {kind} '{name}'.{did_you_mean(name, known)}")
+
+    def quantity(self, what: Expr | str) -> Expr:
+        """The expression for a name that a user wrote, outputs included."""
+        if not isinstance(what, str):
+            return expression(what)
+        name = self.resolve(what)
+        return symbol(name) if name in self.names else self.outputs[name]
+
+    def set(self, values: Mapping[str, float] | None = None, /, **more: float) -> System:
+        """The same equations with other values of parameters or of the initial state."""
+        parameters, initial = dict(self.parameters), dict(self.initial)
+        for name, value in {**(values or {}), **more}.items():
+            if name not in parameters and name not in initial:
+                name = self.resolve(name, [*parameters, *initial], "parameter or variable")
+            if not math.isfinite(value):
+                raise InputError(f"'{name}' must be a finite number, not {value}")
+            (parameters if name in parameters else initial)[name] = float(value)
+        changed = copy.copy(self)
+        vars(changed).update(
+            parameters=Frozen(parameters), initial=Frozen(initial), structure=self.structure
+        )
+        return changed
+
+    def replace(self, **fields: Any) -> System:
+        """A System with some attributes replaced."""
+        return dataclasses.replace(self, **fields)
+
+    def needed(self, *exprs: Expr) -> dict[str, Expr]:
+        """The definitions that the expressions use, directly or not, in order."""
+        found: dict[str, Expr] = {}
+        pending = list(exprs)
+        while pending:
+            for name in names_in(pending.pop()):
+                if name in self.definitions and name not in found:
+                    found[name] = self.definitions[name]
+                    pending.append(found[name])
+        return {name: found[name] for name in sorted(found, key=self._rank.__getitem__)}
+
+    def depends_on(self, *exprs: Expr) -> frozenset[str]:
+        """The variables, parameters, delays and ``t`` that the expressions come down to."""
+        used = (names_in(expr) for expr in (*exprs, *self.needed(*exprs).values()))
+        return frozenset(name for names in used for name in names if name not in self.definitions)
+
+    def is_constant(self, expr: Expr) -> bool:
+        """Whether the expression depends on parameters alone."""
+        return all(name in self.parameters for name in self.depends_on(expr))
+
+    def inline(self, expr: Expr) -> Expr:
+        """The expression with every definition written out."""
+        written: dict[str, Expr] = {}
+        for name, definition in self.needed(expr).items():
+            written[name] = substitute(definition, written)
+        return substitute(expr, written)
+
+    def derivative(self, expr: Expr, name: str) -> Expr:
+        """``∂expr/∂name``, through the definitions. See also ``Differential``."""
+        return Differential(self, {name: 1})(expr)
+
+    def value(self, what: Expr | str, at: Mapping[str, float] | None = None) -> float:
+        """A quantity at the initial state, changed by ``at``. For many states use ``Evaluator``."""
+        expr = self.quantity(what)
+        values = {"t": self.start_time, **self.parameters, **self.initial, **(at or {})}
+        values = {name: values[delay.variable] for name, delay in self.delays.items()} | values
+        for name, definition in self.needed(expr).items():
+            if name not in values:
+                values[name] = value_of(definition, values, self.data)
+        return value_of(expr, values, self.data)
+
+    @cached_property
+    def structure(self) -> Frozen[str, Any]:
+        """All that compiled code depends on, and no values: a key for caches."""
+        parts = ("equations", "definitions", "events", "delays", "data")
+        return Frozen(
+            {part: getattr(self, part) for part in parts} | {"parameters": tuple(self.parameters)}
+        )
+
+    def checksum(self) -> str:
+        """A digest of the equations and values that is the same in every process."""
+        parts = (self.structure, self.outputs, self.parameters, self.initial, self.start_time)
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+    @cached_property
+    def _rank(self) -> dict[str, int]:
+        return {name: rank for rank, name in enumerate(self.definitions)}
+
+    def _in_order(self, definitions: Mapping[str, Expr]) -> Frozen[str, Expr]:
+        uses = {
+            name: sorted(used for used in names_in(expr) if used in definitions)
+            for name, expr in definitions.items()
+        }
+        try:
+            order = list(graphlib.TopologicalSorter(uses).static_order())
+        except graphlib.CycleError as error:
+            cycle = error.args[1][::-1]
+            message = f"'{cycle[0]}' is defined in terms of itself: {' uses '.join(cycle)}"
+            raise InputError(message, self.locations.get(cycle[0])) from None
+        return Frozen({name: definitions[name] for name in order})
+
+    def _formulas(self) -> Iterator[tuple[str, Expr]]:
+        for group in (self.equations, self.definitions, self.outputs):
+            yield from group.items()
+        for event in self.events:
+            yield from ((event.name, expr) for expr in event.expressions)
+        for name, delay in self.delays.items():
+            yield from ((name, symbol(delay.variable)), (name, delay.lag))
+
+    def _check_names(self) -> None:
+        known: dict[str, None] = {}
+        for name in self.names:
+            if name in known:
+                raise InputError(f"'{name}' is defined twice", self.locations.get(name))
+            known[name] = None
+        for owner, expr in self._formulas():
+            for name in sorted(name for name in names_in(expr) if name not in known):
+                message = f"'{owner}' uses the unknown name '{name}'.{did_you_mean(name, known)}"
+                raise InputError(message, self.locations.get(owner))
+        for event in self.events:
+            for name in (name for name in event.resets if name not in self.equations):
+                message = f"event '{event.name}' resets '{name}', which is not a variable"
+                raise InputError(message, self.locations.get(event.name))
+
+
+def _mapped(convert: Callable[[Any], Any], values: Mapping[str, Any]) -> Frozen[str, Any]:
+    return Frozen({name: convert(value) for name, value in values.items()})

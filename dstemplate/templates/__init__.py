@@ -1,0 +1,1 @@
+"""Rules, motifs and templates, and their check against an orbit."""
