@@ -1,0 +1,103 @@
+"""``load``: from whatever names a model to a System."""
+
+from __future__ import annotations
+
+import os
+import re
+from importlib import import_module
+from pathlib import Path
+
+from dstemplate.errors import InputError, Location, did_you_mean
+from dstemplate.formats.text import read_text, unix_lines
+from dstemplate.formats.xppaut.reader import read_xppaut
+from dstemplate.models import Entry, catalogue
+from dstemplate.system.repair import repaired
+from dstemplate.system.system import System
+
+_FORMATS = "XPPAUT (.ode), NeuroML 2 (.nml) and CellML (.cellml)"
+_OTHER_LANGUAGES = {
+    ".py": "a Python script",
+    ".ipynb": "a notebook",
+    ".m": "a MATLAB script",
+    ".mod": "a NEURON mechanism",
+    ".hoc": "a NEURON script",
+    ".set": "a saved XPPAUT session",
+    ".dif": "a map (difference equations)",
+    ".dis": "a map (difference equations)",
+}
+
+
+def load(model: object, /, *, voltage: str | None = None) -> System:
+    """Read a model, and repair its removable singularities.
+
+    Args:
+        model: The name of a library model, the path of an XPPAUT, NeuroML 2 or CellML file, a
+            PyDSTool Generator or ``args``, or a System.
+        voltage: The variable to analyse; by default it is found from the equations.
+    """
+    system = repaired(_read(model))
+    if voltage is None:
+        return system
+    return system.replace(voltage=system.resolve(voltage, system.variables, "variable"))
+
+
+def loads(text: str, name: str = "model") -> System:
+    """Read a model from the text of an XPPAUT file."""
+    return repaired(read_xppaut(unix_lines(text), name))
+
+
+def _read(model: object) -> System:
+    if isinstance(model, System):
+        return model
+    if isinstance(model, str) and not os.path.isfile(model):  # noqa: PTH113 (never raises)
+        if model.lower() in catalogue():
+            return _from_library(catalogue()[model.lower()])
+        if "\n" in model:
+            raise InputError("load takes a name or a path; for the text of a model use loads")
+        if re.fullmatch(r"[\w -]*", model) and not os.path.lexists(model):
+            hint = did_you_mean(model, [*catalogue(), *map(str, Path().glob("*.ode"))])
+            hint = hint or " 'dstemplate models' lists the library."
+            raise InputError(f"there is no file or library model '{model}'.{hint}")
+    if isinstance(model, str | os.PathLike):
+        return _from_file(Path(os.path.expanduser(model)))  # noqa: PTH111 (never raises)
+    from dstemplate.formats.pydstool import from_pydstool
+
+    return from_pydstool(model)
+
+
+def _from_library(entry: Entry) -> System:
+    if entry.path.suffix == ".ode":
+        return _from_file(entry.path)
+    system: System = import_module(f"dstemplate.models.{entry.path.stem}").build()
+    return system.replace(name=entry.name, description=entry.description)
+
+
+def _from_file(path: Path) -> System:
+    text, suffix = read_text(path), path.suffix.lower()
+    root = _xml_root(text)
+    if root in ("neuroml", "Lems") or (root is None and suffix == ".nml"):
+        from dstemplate.formats.neuroml import read_neuroml
+
+        return read_neuroml(path)
+    if root == "model" or (root is None and suffix == ".cellml"):
+        from dstemplate.formats.cellml import read_cellml
+
+        return read_cellml(path)
+    if root == "html":
+        raise InputError("this is a web page; download the raw model file", Location(str(path)))
+    if text.startswith("{\\rtf"):
+        raise InputError("this is rich text; save the model as plain text", Location(str(path)))
+    if root or suffix in _OTHER_LANGUAGES:
+        what = f"XML with the root <{root}>" if root else _OTHER_LANGUAGES[suffix]
+        raise InputError(f"this is {what}; the formats read are {_FORMATS}", Location(str(path)))
+    return read_xppaut(text, path.stem, path)
+
+
+def _xml_root(text: str) -> str | None:
+    """The name of the first element, if the text is XML."""
+    if not text.lstrip().startswith("<"):
+        return None
+    for tag in re.finditer(r"<!--.*?(?:-->|\Z)|<(?:[\w.-]+:)?([A-Za-z][\w.-]*)", text, re.DOTALL):
+        if tag[1]:
+            return tag[1]
+    return None

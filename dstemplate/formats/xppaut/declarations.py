@@ -1,0 +1,204 @@
+"""What each line of a file declares. Formulas stay text until every name is known."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from dstemplate.errors import InputError, Location
+from dstemplate.formats.xppaut.limits import unsupported, warn
+from dstemplate.formats.xppaut.lines import Line
+from dstemplate.formats.xppaut.syntax import NAME, NUMBER
+
+#: The left-hand sides, as patterns; the first that fits counts.
+_FORMS = {
+    kind: re.compile(rf"{pattern}\s*=(?P<formula>.*)", re.IGNORECASE | re.DOTALL)
+    for kind, pattern in {
+        "variable": rf"(?:d(?P<over_dt>{NAME})\s*/\s*d\w*|(?P<name>{NAME})\s*')",
+        "start": rf"(?P<name>{NAME})\s*\(\s*0\s*\)",
+        "map": rf"(?P<name>{NAME})\s*\(\s*t\s*\+\s*1\s*\)",
+        "function": rf"(?P<name>{NAME})\s*\((?P<arguments>[^()=]*)\)",
+        "derived": rf"!\s*(?P<name>{NAME})",
+        "fixed": rf"(?P<name>{NAME})",
+    }.items()
+}
+#: XPPAUT knows a keyword by its first letters.
+_REFUSED = {
+    "ma": "Markov jump processes ('markov')",
+    "so": "algebraic equations ('solv')",
+    "ex": "compiled libraries ('export')",
+    "gr": "groups ('group')",
+    "ve": "vectors ('vector')",
+    "v": "Volterra integral equations",
+}
+_SIGNED = re.compile(rf"[-+]?{NUMBER}")
+
+
+class Declared(NamedTuple):
+    """A name as its author spelled it, its kind, and the text that defines it."""
+
+    name: str
+    kind: str
+    text: str
+    place: Location
+    arguments: tuple[str, ...] = ()
+
+
+@dataclass
+class Declarations:
+    """The contents of a file, in its order. Every key is in lower case.
+
+    Attributes:
+        quantities: The kinds ``parameter``, ``wiener``, ``derived``, ``variable`` and ``fixed``.
+        functions: The kinds ``function``, ``table`` and ``special``.
+        starts: Initial values: ``init``, ``start`` for ``x(0)=``, ``array`` for ``x[1..9](0)=``.
+    """
+
+    quantities: dict[str, Declared] = field(default_factory=dict)
+    functions: dict[str, Declared] = field(default_factory=dict)
+    outputs: dict[str, Declared] = field(default_factory=dict)
+    starts: list[Declared] = field(default_factory=list)
+    options: list[Declared] = field(default_factory=list)
+    sets: list[Declared] = field(default_factory=list)
+    globals: list[Declared] = field(default_factory=list)
+
+    def of_kind(self, *kinds: str) -> list[Declared]:
+        """The quantities of some kinds, in the file's order."""
+        return [entry for entry in self.quantities.values() if entry.kind in kinds]
+
+    def option(self, prefix: str) -> Declared | None:
+        """The setting that holds for an option, which XPPAUT knows by its first letters."""
+        found = [entry for entry in self.options if re.match(prefix, entry.name, re.IGNORECASE)]
+        return found[-1] if found else None
+
+    def number(self, prefix: str, default: float) -> float:
+        """The value of a numerical option."""
+        entry = self.option(prefix)
+        return leading_number(entry) if entry else default
+
+
+def declarations(lines: Iterable[Line]) -> Declarations:
+    """Sort the lines of a file by what they declare."""
+    found = Declarations()
+    for line in lines:
+        code = line.text.partition("#")[0].strip()
+        if code.startswith("@"):
+            found.options.extend(settings(line.text[1:], "option", line.place))
+        elif re.search(r"\bint\s*[\[{]", code, re.IGNORECASE):
+            raise unsupported("Volterra integral equations", line.place)
+        elif re.match(r"0\s*=", code):
+            raise unsupported("algebraic equations ('0=')", line.place)
+        elif not _read_definition(found, code, line):
+            _read_command(found, code, line.place)
+    return found
+
+
+def settings(text: str, kind: str, place: Location) -> Iterator[Declared]:
+    """Each ``name=value`` in a list of options; whatever else stands there is passed over."""
+    for name, value in re.findall(r"(?<!\w)(\w+)\s*=\s*([^\s,;{}]+)", text):
+        yield Declared(name, kind, value, place)
+
+
+def leading_number(entry: Declared) -> float:
+    """The number that the text starts with: XPPAUT reads no further, so ``1/3`` is 1."""
+    found = _SIGNED.match(entry.text)
+    if found is None or not math.isfinite(float(found[0])):
+        hint = "; for a formula write !name=formula" if entry.kind == "parameter" else ""
+        raise InputError(f"'{entry.name}' needs a number, not '{entry.text}'{hint}", entry.place)
+    if found[0] != entry.text:
+        warn(f"as in XPPAUT, {entry.name}={entry.text} is read as {found[0]}", entry.place)
+    return float(found[0])
+
+
+def _read_definition(found: Declarations, code: str, line: Line) -> bool:
+    fits = ((kind, form) for kind, pattern in _FORMS.items() if (form := pattern.fullmatch(code)))
+    kind, form = next(fits, ("", None))
+    if form is None:
+        return False
+    entry = Declared(form["name"] or form["over_dt"], kind, form["formula"].strip(), line.place)
+    if re.match(r"[^\s=/'(]+\s+[/'(]", code):
+        warn("the space after the name is ignored; XPPAUT would misread this line", line.place)
+    if kind == "map":
+        raise unsupported("maps (difference equations)", line.place)
+    if kind == "start":
+        found.starts.append(entry._replace(kind="array") if line.in_array else entry)
+    elif kind == "function":
+        arguments = tuple(argument.strip().lower() for argument in form["arguments"].split(","))
+        if not all(re.fullmatch(NAME, argument) for argument in arguments):
+            raise InputError(f"the arguments of '{entry.name}' must be names", line.place)
+        _declare(found.functions, entry._replace(arguments=arguments))
+    else:
+        _declare(found.quantities, entry)
+    return True
+
+
+def _read_command(found: Declarations, code: str, place: Location) -> None:
+    word, rest = (*code.split(None, 1), "")[:2]
+    word = word.lower()
+    if re.search(r"[=/'(]", word):
+        message = "cannot read this line; expected x'=..., dx/dt=..., x(0)=..., f(x)=... or a=..."
+        raise InputError(message, place)
+    if refused := _REFUSED.get(word[:2]) or _REFUSED.get(word[0]):
+        raise unsupported(refused, place)
+    if word[0] in "pnw":
+        for entry in _assignments(rest, "wiener" if word[0] == "w" else "parameter", place):
+            _declare(found.quantities, entry)
+    elif word[0] == "i":
+        found.starts.extend(_assignments(rest.replace("(0)", ""), "init", place))
+    elif word[0] == "g":
+        found.globals.append(Declared(f"global {len(found.globals) + 1}", "global", rest, place))
+    elif word[0] == "b":
+        _pass_over_boundary_condition(rest, place)
+    elif word[:2] == "au":
+        name, _, formula = (part.strip() for part in rest.partition("="))
+        found.outputs[name.lower()] = Declared(name, "aux", formula or name, place)
+    elif word[:2] in ("se", "ta", "sp"):
+        kind = {"se": "set", "ta": "table", "sp": "special"}[word[:2]]
+        name, text = (*re.split(r"[\s={]+", rest, maxsplit=1), "")[:2]
+        if kind == "set":
+            found.sets.append(Declared(name, kind, text, place))
+        else:
+            _declare(found.functions, Declared(name, kind, text, place))
+    elif word[:2] == "op":
+        warn("a file of options is not read; put what bears on the run on an '@' line", place)
+    elif word[:2] != "on" and word != "end":
+        warn(f"'{word}' is no keyword, so the line is ignored, as in XPPAUT", place)
+
+
+def _assignments(text: str, kind: str, place: Location) -> Iterator[Declared]:
+    """Each ``name=value``, or ``name`` for 0, in a list separated by commas or spaces."""
+    text = " ".join(text.partition("%")[0].split())
+    tidy = re.sub(r"(?<==[-+]) ", "", re.sub(r" ?= ?", "=", text))
+    if tidy != text or re.search(r", ?,|;", text):
+        warn("stray spaces or separators are ignored; XPPAUT 6 would misread this line", place)
+    for item in filter(None, re.split(r"[ ,;]", tidy)):
+        name, equals, value = item.partition("=")
+        if re.fullmatch(NAME, name):
+            yield Declared(name, kind, value if equals else "0", place)
+        elif kind == "init" or not name or _SIGNED.match(name):
+            hint = "; decimals take a point" if name[:1].isdigit() else ""
+            raise InputError(f"expected name=value, not '{item[:40]}'{hint}", place)
+        else:
+            warn(f"'{name}' is no name, so as in XPPAUT '{item}' has no effect", place)
+
+
+def _pass_over_boundary_condition(condition: str, place: Location) -> None:
+    """``x-x'`` only helps XPPAUT to find a cycle; any other condition poses another problem."""
+    if not re.fullmatch(rf"({NAME})'?-\1'?", "".join(condition.lower().split())):
+        raise unsupported("boundary value problems ('bdry')", place)
+    warn("this periodic boundary condition ('bdry') has no bearing on a run and is ignored", place)
+
+
+def _declare(names: dict[str, Declared], entry: Declared) -> None:
+    if entry.name.lower() == "t":
+        raise InputError(f"'{entry.name}' is time in XPPAUT, in either letter case", entry.place)
+    first = names.setdefault(entry.name.lower(), entry)
+    if first is entry:
+        return
+    message = f"'{entry.name}' is defined twice, first as '{first.name}' on line {first.place.line}"
+    if (first.kind, first.text, first.arguments) != (entry.kind, entry.text, entry.arguments):
+        raise InputError(message, entry.place)
+    warn(message, entry.place)

@@ -1,0 +1,264 @@
+"""From the text of a formula to an expression.
+
+Each distinct call of one of the author's functions becomes a definition, so that the author's
+names survive and nothing is written out twice.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from dstemplate.errors import InputError, Location, did_you_mean
+from dstemplate.formats.xppaut import limits, operations
+from dstemplate.formats.xppaut.declarations import Declared
+from dstemplate.formats.xppaut.limits import unsupported, warn
+from dstemplate.formats.xppaut.scope import Scope, compact
+from dstemplate.formats.xppaut.syntax import Node, parse
+from dstemplate.formats.xppaut.tables import Table, read_table
+from dstemplate.system.expressions import (
+    TIME,
+    ZERO,
+    Expr,
+    call,
+    compare,
+    number,
+    product,
+    symbol,
+    total,
+    where,
+)
+from dstemplate.system.frozen import Frozen
+from dstemplate.system.system import Delay
+
+_SPECIAL_FORMS = {"mod": 2, "ran": 1, "normal": 2, "shift": 2, "delay": 2, "del_shft": 3}
+_REFUSED = ("poisson", "ishift", "hom_bcs", "set")
+_STREAMS_A_SEED = 2**20
+
+
+class Context(NamedTuple):
+    """Where a formula stands.
+
+    Attributes:
+        arguments: Those of the function that it belongs to.
+        overrides: Names with another meaning here and in all that is called from here: ``i'`` in
+            a sum, ``t`` in a table, a variable that an event has just reset.
+        draw: What a random number is drawn anew for; by default, each of the file's time steps.
+        within: The functions and sums that are being written out.
+    """
+
+    place: Location
+    arguments: Mapping[str, Expr] = Frozen()
+    overrides: Frozen[str, Expr] = Frozen()
+    draw: Expr | None = None
+    within: tuple[str, ...] = ()
+
+    def overriding(self, name: str, value: Expr) -> Context:
+        """The same place, with one more name overridden."""
+        return self._replace(overrides=Frozen({**self.overrides, name: value}))
+
+
+class Formulas:
+    """Translates the formulas of one file, adding to its scope the definitions that they need."""
+
+    def __init__(self, scope: Scope, path: Path | None) -> None:
+        self.scope, self._functions = scope, scope.declared.functions
+        self._bodies: dict[str, Node | Table] = {}
+        for key, entry in self._functions.items():
+            if entry.kind == "special":
+                raise unsupported("network operators ('special')", entry.place)
+            is_table = entry.kind == "table"
+            self._bodies[key] = (
+                read_table(entry, path, scope.data) if is_table else parse(entry.text, entry.place)
+            )
+        self._starts = {entry.name.lower(): entry for entry in scope.declared.starts}
+        self._calls: dict[tuple[object, ...], Expr] = {}
+        self._streams = self._expansion = self._depth = 0
+
+    def __call__(self, text: str, context: Context) -> Expr:
+        return self._value(parse(text, context.place), context)
+
+    def white_noise(self) -> Expr:
+        """A ``wiener`` parameter: constant over each step ``dt``, with variance ``1 / dt``."""
+        return operations.normal_draw(self._step(), self._new_stream()) / self._dt() ** 0.5
+
+    def _value(self, node: Node, context: Context) -> Expr:
+        self._expansion += bool(context.within)
+        if self._expansion > limits.MOST_EXPANSION:
+            limit = f"{limits.MOST_EXPANSION:,} operations"
+            raise InputError(f"functions and sums expand past the limit of {limit}", context.place)
+        if self._depth > 2 * limits.MOST_NESTING:
+            limit = f"{2 * limits.MOST_NESTING} levels"
+            raise InputError(f"functions nest past the limit of {limit}", context.place)
+        self._depth += 1
+        try:
+            return self._operation(node, context)
+        finally:
+            self._depth -= 1
+
+    def _operation(self, node: Node, context: Context) -> Expr:
+        match node.kind:
+            case "number":
+                return number(float(node.text))
+            case "name":
+                key = node.text.lower()
+                bound = context.arguments.get(key, context.overrides.get(key))
+                return self.scope.quantity(node.text, context.place) if bound is None else bound
+            case "call":
+                return self._call(node, context)
+            case "series":
+                return self._series(node, context)
+            case "if":
+                condition = self._value(node.operands[0], context)
+                if condition.is_Number:  # the other branch may reach past the end of an array
+                    return self._value(node.operands[2 if condition.is_zero else 1], context)
+                return where(condition, *(self._value(n, context) for n in node.operands[1:]))
+        return _combined(node, [self._value(operand, context) for operand in node.operands])
+
+    def _series(self, node: Node, context: Context) -> Expr:
+        first, last = (
+            self.scope.whole_number(self._value(end, context), "ends of sums", context.place)
+            for end in node.operands[:2]
+        )
+        inner = context._replace(within=(*context.within, "sum"))
+        indices = map(number, range(first, last + 1))
+        return total([self._value(node.operands[2], inner.overriding("i'", i)) for i in indices])
+
+    def _call(self, node: Node, context: Context) -> Expr:
+        key = node.text.lower()
+        wanted = self._arity(node.text, context.place)
+        if len(node.operands) != wanted:
+            count = f"{wanted} argument{'s' * (wanted > 1)}, not {len(node.operands)}"
+            raise InputError(f"'{node.text}' takes {count}", context.place)
+        values = [self._value(operand, context) for operand in node.operands]
+        if key in self._functions:
+            return self._authors_function(self._functions[key], values, context)
+        if key in ("mod", "sign") or key.startswith("bessel"):  # these repeat their arguments
+            values = [self.scope.small(value, key, context.place) for value in values]
+        if key in operations.BUILT_IN:
+            return operations.BUILT_IN[key][1](*values)
+        if key == "mod":
+            return operations.remainder(*values, positive=(self.scope.constant(values[1]) or 0) > 0)
+        if key in ("ran", "normal"):
+            return self._random(values, context)
+        if node.operands[0].kind != "name":
+            raise InputError(f"the first argument of '{key}' must be a name", context.place)
+        by = 0 if key == "delay" else self.scope.whole_number(values[1], "shifts", context.place)
+        target = self.scope.shifted(node.operands[0].text, by, context.place)
+        return target if key == "shift" else self._delayed(target.name, values[-1], context)
+
+    def _arity(self, name: str, place: Location) -> int:
+        key = name.lower()
+        if key in self._functions:
+            return len(self._functions[key].arguments) or 1
+        if key in operations.BUILT_IN:
+            return operations.BUILT_IN[key][0]
+        if key in _SPECIAL_FORMS:
+            return _SPECIAL_FORMS[key]
+        if key in _REFUSED:
+            raise unsupported(f"calls of '{key}'", place)
+        if key in self.scope.declared.quantities:
+            raise InputError(f"'{name}' is not a function; is a '*' missing after it?", place)
+        known = [*(f.name for f in self._functions.values()), *operations.BUILT_IN, *_SPECIAL_FORMS]
+        raise InputError(f"unknown function '{name}'.{did_you_mean(name, known)}", place)
+
+    def _authors_function(self, function: Declared, values: list[Expr], context: Context) -> Expr:
+        name, place = function.name, function.place
+        if name.lower() in context.within and name.lower() != "sum":
+            raise InputError(f"'{name}' calls itself; recursion is not supported", place)
+        values = [self.scope.small(value, name, place) for value in values]
+        key = (name, *values, context.overrides, context.draw)
+        if key in self._calls:
+            return self._calls[key]
+        body, streams = self._bodies[name.lower()], self._streams
+        arguments = dict(zip(function.arguments, values, strict=False))
+        inner = context._replace(
+            place=place, arguments=arguments, within=(*context.within, name.lower())
+        )
+        if isinstance(body, Table):
+            value = body.at(values[0], self._table_formula(name, inner))
+        else:
+            value = self._value(body, inner)
+        value = self.scope.named(name, values, value, place)
+        if self._streams == streams:  # else it is random, and each call draws anew
+            self._calls[key] = value
+        return value
+
+    def _table_formula(self, name: str, context: Context) -> Callable[[Node, Expr], Expr]:
+        """Evaluates a table's formula. A random entry has one value, whoever looks it up."""
+
+        def entry(formula: Node, t: Expr) -> Expr:
+            streams = self._streams
+            self._streams = -(list(self._functions).index(name.lower()) + 1) * 1024
+            value = self._value(formula, context.overriding("t", t)._replace(draw=t))
+            self._streams = streams
+            return value
+
+        return entry
+
+    def _dt(self) -> float:
+        return abs(self.scope.declared.number("dt(?!min|max)", 0.05)) or 0.05
+
+    def _step(self) -> Expr:
+        return call("floor", (TIME - self.scope.declared.number("t0", 0)) / self._dt())
+
+    def _new_stream(self) -> float:
+        self._streams += 2
+        return self.scope.declared.number("seed", 0) * _STREAMS_A_SEED + self._streams
+
+    def _random(self, values: list[Expr], context: Context) -> Expr:
+        """``ran(top)`` or ``normal(mean, deviation)``."""
+        if context.draw is None:
+            message = "XPPAUT draws this random number at each evaluation; we draw it once a dt"
+            warn(message, context.place)
+        index = self._step() if context.draw is None else context.draw
+        if len(values) == 1:
+            return values[0] * call("uniform", index, self._new_stream())
+        return values[0] + values[1] * operations.normal_draw(index, self._new_stream())
+
+    def _delayed(self, variable: str, lag: Expr, context: Context) -> Expr:
+        """Before the start, XPPAUT's past is the formula of ``x(0)=``, or else zero."""
+        scope, declared = self.scope, self.scope.declared
+        if variable == "t" or declared.quantities[variable.lower()].kind != "variable":
+            raise unsupported(f"delays of what is not a variable ('{variable}')", context.place)
+        if (length := scope.constant(lag)) is None:
+            raise unsupported("delays that change during a run", context.place)
+        if lag.is_Number and length <= 0:
+            return symbol(variable)
+        if length > declared.number("delay", 0):
+            warn(f"XPPAUT needs '@ delay={length:g}' or more to run this delay", context.place)
+        name = f"delay({variable},{compact(lag)})"
+        scope.delays[name], scope.locations[name] = Delay(variable, lag), context.place
+        start, past = self._starts.get(variable.lower()), ZERO
+        if start and start.kind == "start":
+            if "delay" in context.within:
+                raise InputError("a variable's past cannot itself be delayed", context.place)
+            then = Context(start.place, within=("delay",)).overriding("t", TIME - lag)
+            past = self(start.text, then)
+        if start is None or (start.kind == "start" and past.is_Number):
+            return symbol(name)
+        return where(compare(TIME - lag, "<", number(declared.number("t0", 0))), past, symbol(name))
+
+
+def _combined(node: Node, values: list[Expr]) -> Expr:
+    match node.kind:
+        case "sum":
+            return total(values)
+        case "product":
+            return product(values)
+        case "negative":
+            return -values[0]
+        case "reciprocal":
+            return operations.reciprocal(values[0])
+        case "power":
+            return operations.raised(*values)
+        case "relation":
+            return compare(values[0], node.text, values[1])
+        case "not":
+            return where(values[0], 0, 1)
+        case "and":
+            return where(values[0], where(values[1], 1, 0), 0)
+        case "or":
+            return where(values[0], 1, where(values[1], 1, 0))
+    return values[0]

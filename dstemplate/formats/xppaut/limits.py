@@ -1,0 +1,28 @@
+"""How large a model may be, and the complaints that a reader makes about one."""
+
+from __future__ import annotations
+
+import warnings
+
+from dstemplate.errors import InputError, Location, ModelWarning
+
+MOST_LINES = 50_000  # with arrays and included files written out
+MOST_CHARACTERS = 2_000_000  # likewise
+MOST_INCLUDED_FILES = 100
+MOST_NESTING = 100  # of operations and calls, one within another
+MOST_EXPANSION = 200_000  # operations that come from calls of functions, sums and tables
+MOST_TABLE_ENTRIES = 1_000_000
+
+
+class Unsupported(InputError):
+    """XPPAUT has this, but it is no part of a system of differential equations as we run them."""
+
+
+def unsupported(what: str, place: Location) -> Unsupported:
+    """The refusal of a feature, named in the plural."""
+    return Unsupported(f"{what} are not supported", place)
+
+
+def warn(message: str, place: Location) -> None:
+    """Tell the user that a line may not mean what it seems to."""
+    warnings.warn(place.describe(message), ModelWarning, stacklevel=2)

@@ -1,0 +1,71 @@
+"""XPPAUT's operators and built-in functions, in terms of ours."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from dstemplate.system.expressions import (
+    Expr,
+    as_float,
+    call,
+    compare,
+    number,
+    power,
+    where,
+)
+
+#: What XPPAUT divides by in place of zero.
+TINY = 2.23e-15
+
+
+def raised(base: Expr, exponent: Expr) -> Expr:
+    """A power. A numerical factor is raised in floating point, as exactly it could be vast."""
+    if base.is_Mul and base.args[0].is_Number and exponent.is_Number:
+        size = abs(base.args[0])
+        return power(size, exponent) * power(base / size, exponent)
+    return power(base, exponent)
+
+
+def reciprocal(divisor: Expr) -> Expr:
+    """``1 / divisor``, which is large but finite for a literal zero."""
+    return number(1 / TINY) if divisor.is_Number and as_float(divisor) == 0 else 1 / divisor
+
+
+def truncated(x: Expr) -> Expr:
+    """The whole part, rounded towards zero."""
+    return where(call("min", x, 0), -call("floor", -x), call("floor", x))
+
+
+def remainder(x: Expr, y: Expr, *, positive: bool = False) -> Expr:
+    """C's ``fmod(x, y)``, plus ``y`` if that is negative. Simpler if ``y`` is known positive."""
+    if positive:
+        return x - y * call("floor", x / y)
+    rest = x - y * truncated(x * reciprocal(y))
+    return where(call("min", rest, 0), rest + y, rest)
+
+
+def normal_draw(index: Expr, stream: float) -> Expr:
+    """A standard normal number for each index, by Box and Muller's transform of two streams."""
+    radius = power(-2 * call("log", call("uniform", index, stream)), number(0.5))
+    return radius * call("cos", 2 * math.pi * call("uniform", index, stream + 1))
+
+
+def _bessel(name: str, order: Expr, x: Expr) -> Expr:
+    return call(name, truncated(order), x)
+
+
+_UNCHANGED = "sin cos tan asin acos atan sinh cosh tanh exp log abs heav erf erfc lgamma"
+
+#: Each function's number of arguments, and its meaning.
+BUILT_IN: dict[str, tuple[int, Callable[..., Expr]]] = {
+    **{name: (1, partial(call, name)) for name in _UNCHANGED.split()},
+    **{name: (2, partial(call, name)) for name in ("atan2", "min", "max")},
+    **{name: (2, partial(_bessel, name)) for name in ("besselj", "bessely", "besseli")},
+    "ln": (1, partial(call, "log")),
+    "log10": (1, lambda x: call("log", x) / math.log(10)),
+    "sqrt": (1, lambda x: raised(x, number(0.5))),
+    "flr": (1, partial(call, "floor")),
+    "sign": (1, lambda x: compare(x, ">=", number(0)) - compare(x, "<=", number(0))),
+}

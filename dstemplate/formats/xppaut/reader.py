@@ -1,0 +1,166 @@
+"""An XPPAUT file as a System."""
+
+from __future__ import annotations
+
+import math
+import re
+from pathlib import Path
+
+from dstemplate.errors import InputError, Location, did_you_mean
+from dstemplate.formats.xppaut import resets
+from dstemplate.formats.xppaut.declarations import (
+    Declarations,
+    Declared,
+    declarations,
+    leading_number,
+    settings,
+)
+from dstemplate.formats.xppaut.formulas import Context, Formulas
+from dstemplate.formats.xppaut.limits import Unsupported, unsupported, warn
+from dstemplate.formats.xppaut.lines import logical_lines
+from dstemplate.formats.xppaut.scope import Scope
+from dstemplate.formats.xppaut.syntax import NAME, NUMBER
+from dstemplate.system.expressions import ZERO, Expr, as_float, number
+from dstemplate.system.system import System
+
+_DEFAULT_TOTAL = 20.0
+_UNIT = rf"{NAME} [^\s,=;:]+"
+
+
+def read_xppaut(text: str, name: str, path: Path | None = None) -> System:
+    """Read the text of an ``.ode`` file. Files that it names are looked for beside ``path``."""
+    file = str(path or name)
+    declared = declarations(logical_lines(text, file, path))
+    _check_kind_of_problem(declared, text, file)
+    global_lines = [resets.read_global(entry) for entry in declared.globals]
+    reset = {key for line in global_lines for key, _ in line.actions}
+    scope = Scope(declared, reset)
+    formulas = Formulas(scope, path)
+
+    _define_quantities(formulas)
+    equations = {e.name: formulas(e.text, Context(e.place)) for e in declared.of_kind("variable")}
+    events = [event for line in global_lines for event in resets.events_of(line, formulas)]
+    outputs, initial = _outputs(formulas), _initial_values(formulas)
+    for parameter in list(scope.parameters):
+        if parameter.lower() in reset:
+            equations[parameter], initial[parameter] = ZERO, scope.parameters.pop(parameter)
+        elif parameter in scope.structural:
+            scope.definitions[parameter] = number(scope.parameters.pop(parameter))
+
+    return System(
+        equations,
+        initial,
+        scope.parameters,
+        scope.definitions,
+        outputs,
+        events=(*events, *resets.folds(declared)),
+        delays=scope.delays,
+        data=tuple(scope.data),
+        name=name,
+        description=_description(text),
+        start_time=declared.number("t0", 0),
+        duration=abs(declared.number("total", _DEFAULT_TOTAL)) or None,
+        units=_units(text, declared),
+        presets=_presets(declared, [*equations, *scope.parameters]),
+        ignore_case=True,
+        path=str(path) if path else None,
+        locations={e.name: e.place for e in (*declared.outputs.values(), *declared.globals)}
+        | scope.locations,
+    )
+
+
+def _check_kind_of_problem(declared: Declarations, text: str, file: str) -> None:
+    if not declared.of_kind("variable"):
+        raise InputError("there is no differential equation, such as v'=...", Location(file))
+    if (method := declared.option("meth")) and method.text[0] in "dD":
+        raise unsupported("maps (meth=discrete)", method.place)
+    if (step := declared.option("dt(?!min|max)")) and leading_number(step) < 0:
+        raise unsupported("runs backwards in time (a negative dt)", step.place)
+
+
+def _define_quantities(formulas: Formulas) -> None:
+    """A fixed quantity that is a plain number becomes a parameter, so that it can be set."""
+    scope, of_kind = formulas.scope, formulas.scope.declared.of_kind
+    for entry in of_kind("wiener"):
+        scope.define(entry.name, formulas.white_noise(), entry.place)
+    for entry in of_kind("fixed"):
+        if re.fullmatch(f"-?{NUMBER}", entry.text):
+            scope.parameters[entry.name] = scope.constants[entry.name] = leading_number(entry)
+    for entry in (*of_kind("derived"), *of_kind("fixed")):
+        if entry.name not in scope.parameters:
+            context = Context(entry.place, draw=ZERO if entry.kind == "derived" else None)
+            scope.define(entry.name, formulas(entry.text, context), entry.place)
+
+
+def _outputs(formulas: Formulas) -> dict[str, Expr]:
+    outputs: dict[str, Expr] = {}
+    for entry in formulas.scope.declared.outputs.values():
+        try:
+            outputs[entry.name] = formulas(entry.text, Context(entry.place))
+        except Unsupported as error:
+            warn(f"the output '{entry.name}' is left out: {error.message}", entry.place)
+    return outputs
+
+
+def _initial_values(formulas: Formulas) -> dict[str, float]:
+    declared = formulas.scope.declared
+    initial = {}
+    for entry in sorted(declared.starts, key=lambda entry: entry.kind == "array"):
+        target = declared.quantities.get(entry.name.lower())
+        if target and target.kind == "variable":
+            initial[target.name] = _initial_value(entry, formulas)
+        elif target or entry.name.lower() in declared.outputs or entry.kind == "array":
+            warn(f"'{entry.name}' is no variable, so its initial value is ignored", entry.place)
+        else:
+            hint = did_you_mean(entry.name, [e.name for e in declared.of_kind("variable")])
+            raise InputError(f"there is no variable '{entry.name}' to start.{hint}", entry.place)
+    return initial
+
+
+def _initial_value(entry: Declared, formulas: Formulas) -> float:
+    """XPPAUT works out a formula for an array's start; for one variable it is only its past."""
+    if entry.kind == "array":
+        value = formulas.scope.constant(formulas(entry.text, Context(entry.place, draw=ZERO)))
+        if value is None or not math.isfinite(value):
+            raise InputError(f"the start of '{entry.name}' must be a finite constant", entry.place)
+        return value
+    compact = entry._replace(text="".join(entry.text.split()))
+    if entry.kind == "init" or re.match(f"[-+]?{NUMBER}", compact.text):
+        return leading_number(compact)
+    formulas(entry.text, Context(entry.place, draw=ZERO))  # only to find its faults
+    warn(f"as in XPPAUT, '{entry.name}' starts at 0: a formula gives only its past", entry.place)
+    return as_float(ZERO)
+
+
+def _presets(declared: Declarations, settable: list[str]) -> dict[str, dict[str, float]]:
+    """The values of each named ``set``; its options are dropped."""
+    spelling = {name.lower(): name for name in settable}
+    return {
+        entry.name: {
+            spelling[setting.name.lower()]: leading_number(setting)
+            for setting in settings(entry.text, "set", entry.place)
+            if setting.name.lower() in spelling
+        }
+        for entry in declared.sets
+    }
+
+
+def _description(text: str) -> str:
+    """The first words of the comments that open the file."""
+    for line in map(str.strip, text[:2000].split("\n")):
+        if (line and line[0] not in '#%"') or line.startswith(("#include", "%[")):
+            break
+        if any(map(str.isalpha, line)):
+            return line.strip('#%" \t')
+    return ""
+
+
+def _units(text: str, declared: Declarations) -> dict[str, str]:
+    """The comment ``# Units: t ms, V mV``, if it has just that form and only the model's names."""
+    spelling = {"t": "t"} | {key: entry.name for key, entry in declared.quantities.items()}
+    units = {}
+    for line in re.findall(rf"^# Units: ({_UNIT}(?:, {_UNIT})*) *$", text, re.MULTILINE):
+        pairs = [pair.split() for pair in line.split(",")]
+        if all(name.lower() in spelling for name, _ in pairs):
+            units.update({spelling[name.lower()]: unit for name, unit in pairs})
+    return units

@@ -1,0 +1,72 @@
+"""Events: ``global`` lines, and the wrapping of variables that live on a circle."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from dstemplate.errors import InputError, did_you_mean
+from dstemplate.formats.xppaut.declarations import Declarations, Declared
+from dstemplate.formats.xppaut.formulas import Context, Formulas
+from dstemplate.system.events import Event
+from dstemplate.system.expressions import TIME, Expr, call, symbol
+
+_GLOBAL = re.compile(r"([-+]?[01])(?:\s*\{([^{}]+)\}|\s+([^{}]+))\s*\{([^{}]*)\}?\s*")
+_FOR_OUTPUT_ONLY = ("out_put", "no_interp")
+
+
+class Global(NamedTuple):
+    """``global direction condition {name=formula; ...}``, taken apart."""
+
+    entry: Declared
+    direction: int
+    condition: str
+    actions: list[tuple[str, str]]
+
+
+def read_global(entry: Declared) -> Global:
+    """Take a ``global`` line apart. The names that it assigns to come in lower case."""
+    parts = _GLOBAL.fullmatch(" ".join(entry.text.split()))
+    actions = [a.partition("=") for a in parts[4].split(";") if a.strip()] if parts else []
+    if not parts or not actions or not all(equals for _, equals, _ in actions):
+        raise InputError("expected: global 1|-1|0 condition {name=formula; ...}", entry.place)
+    assigned = [(name.strip().lower(), formula) for name, _, formula in actions]
+    return Global(entry, int(parts[1]), parts[2] or parts[3], assigned)
+
+
+def events_of(line: Global, formulas: Formulas) -> Iterator[Event]:
+    """The line's resets, and its stop (``arret``). Each action sees the variables set before it."""
+    name, place = line.entry.name, line.entry.place
+    quantities = formulas.scope.declared.quantities
+    function = formulas(line.condition, Context(place))
+    context = Context(place, draw=TIME)
+    resets: dict[str, Expr] = {}
+    stops = []
+    for key, formula in line.actions:
+        target = quantities.get(key)
+        if target and target.kind in ("variable", "parameter"):
+            value = resets[target.name] = formulas(formula, context)
+            if target.kind == "variable":
+                context = context.overriding(key, formulas.scope.small(value, key, place))
+        elif key == "arret":
+            stops.append(call("max", formulas(formula, context), 0))
+        elif key not in _FOR_OUTPUT_ONLY:
+            known = [e.name for e in quantities.values() if e.kind in ("variable", "parameter")]
+            message = f"'{key}' is no variable or parameter.{did_you_mean(key, known)}"
+            raise InputError(message, place)
+    if resets or not stops:
+        yield Event(name, function, line.direction, resets)
+    for armed in stops[-1:]:
+        yield Event(f"{name} stops", function, line.direction, terminal=1, armed=armed)
+
+
+def folds(declared: Declarations) -> Iterator[Event]:
+    """``@ fold=x`` keeps x between 0 and ``tor_per``."""
+    period = declared.number("tor_per", 2 * math.pi)
+    folded = {entry.text.lower() for entry in declared.options if entry.name.lower() == "fold"}
+    for name in (e.name for e in declared.of_kind("variable") if e.name.lower() in folded):
+        angle = symbol(name)
+        yield Event(f"{name} folds down", angle - period, 1, {name: angle - period})
+        yield Event(f"{name} folds up", angle, -1, {name: angle + period})

@@ -1,0 +1,168 @@
+"""The grammar of XPPAUT's formulas, with XPPAUT's own precedence.
+
+From loose to tight: ``+ - |``; then ``* / &``, a leading minus and ``not``; then ``^`` together
+with the comparisons. Every level groups from the left.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import lark
+
+from dstemplate.errors import InputError, Location
+from dstemplate.formats.xppaut.limits import MOST_NESTING, warn
+
+NAME = r"[^\W\d][\w.$?]*"
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+RELATIONS = ("<", "<=", ">", ">=", "==", "!=")
+
+_GRAMMAR = rf"""
+?sum: term | sum (SIGN | OR) term -> infix
+?term: factor | term (TIMES | AND) factor -> infix
+?factor: power | (SIGN | NOT) factor -> prefix
+?power: atom | power (POWER | RELATION) exponent -> infix
+?exponent: atom | SIGN exponent -> prefix
+?atom: NUMBER -> number
+     | NAME -> name
+     | "(" sum ")" -> group
+     | NAME "(" sum ("," sum)* ")" -> call
+     | _IF "(" sum ")" _THEN "(" sum ")" _ELSE "(" sum ")" -> choice
+     | _SUM "(" sum "," sum ")" _OF "(" sum ")" -> series
+
+_IF.2: /if(?=\s*\()/i
+_SUM.2: /sum(?=\s*\()/i
+_THEN: "then"i
+_ELSE: "else"i
+_OF: "of"i
+NOT.2: /not\b/i
+SIGN: "+" | "-"
+OR: "|"
+AND: "&"
+POWER.2: "^" | "**"
+TIMES: "*" | "/"
+RELATION: /[<>]=?|[=!]=/
+NUMBER: /{NUMBER}/
+NAME: /{NAME}'?/
+%ignore /\s+/
+"""
+_ARITHMETIC = ("sum", "product", "power", "negative")
+_SIGN_AFTER_OPERATOR = re.compile(r"[-+*/^<>=&|]\s*[-+]|(?:^|[(,])\s*\+")
+
+
+@dataclass(slots=True)
+class Node:
+    """An operation, named by ``kind``, on its operands; or a number or a name, in ``text``."""
+
+    kind: str
+    operands: list[Node] = field(default_factory=list)
+    text: str = ""
+
+
+def parse(formula: str, place: Location) -> Node:
+    """The tree of a formula. Warns where XPPAUT's reading of it is not the usual one."""
+    formula = re.sub(r"(?<=[<>=!])\s+(?==)", "", formula.strip())
+    if formula.endswith((";", ",")):
+        warn(f"the final '{formula[-1]}' is ignored", place)
+        formula = formula[:-1]
+    try:
+        tree: Any = _parser().parse(formula)
+    except lark.UnexpectedInput as error:
+        raise InputError(_complaint(formula, error), place) from None
+    if _SIGN_AFTER_OPERATOR.search(formula):
+        warn(
+            "XPPAUT refuses this sign without brackets; it is read as usual, a*-b as a*(-b)", place
+        )
+    for surprise in _surprises(tree, place):
+        warn(surprise, place)
+    return tree
+
+
+@lark.v_args(inline=True)
+class _Builder(lark.Transformer):
+    """Makes Nodes as the parser goes. Sums and products are flat, however long."""
+
+    def number(self, token: str) -> Node:
+        return Node("number", text=str(token))
+
+    def name(self, token: str) -> Node:
+        return Node("name", text=str(token))
+
+    def group(self, inner: Node) -> Node:
+        return Node("group", [inner])
+
+    def call(self, name: str, *arguments: Node) -> Node:
+        return Node("call", list(arguments), str(name))
+
+    def choice(self, *parts: Node) -> Node:
+        return Node("if", list(parts))
+
+    def series(self, *parts: Node) -> Node:
+        return Node("series", list(parts))
+
+    def prefix(self, operator: str, operand: Node) -> Node:
+        if operator == "+":
+            return operand
+        return Node("negative" if operator == "-" else "not", [operand])
+
+    def infix(self, left: Node, operator: str, right: Node) -> Node:
+        if operator in ("+", "-", "*", "/"):
+            kind = "sum" if operator in "+-" else "product"
+            chain = left if left.kind == kind else Node(kind, [left])
+            inverse = {"-": "negative", "/": "reciprocal"}.get(operator)
+            chain.operands.append(Node(inverse, [right]) if inverse else right)
+            return chain
+        kind = {"^": "power", "**": "power", "&": "and", "|": "or"}.get(operator, "relation")
+        return Node(kind, [left, right], str(operator))
+
+
+@cache
+def _parser() -> lark.Lark:
+    return lark.Lark(_GRAMMAR, start="sum", parser="lalr", transformer=_Builder())
+
+
+def _complaint(formula: str, error: lark.UnexpectedInput) -> str:
+    token = getattr(error, "token", None)
+    unclosed = formula.count("(") - formula.count(")")
+    if not formula:
+        return "the formula is missing"
+    if token is not None and token.type == "$END":
+        return "a '(' is never closed" if unclosed > 0 else "the formula ends too soon"
+    at = error.pos_in_stream or 0
+    found, before = str(token or formula[at])[:30], formula[max(0, at - 20) : at].strip()
+    expected = getattr(error, "expected", ())
+    if found == ")" and unclosed < 0:
+        hint = ": it closes no '('"
+    elif {"_THEN", "_ELSE"} & set(expected) or before.lower().endswith(("if", "then", "else")):
+        hint = ": write if(a)then(b)else(c)"
+    else:
+        hint = ": is an operator missing?" if "TIMES" in expected and found[0].isalnum() else ""
+    where = f"after '{before}'" if before else "at the start of the formula"
+    return f"syntax error: unexpected {found!r} {where}{hint}"
+
+
+def _surprises(tree: Node, place: Location) -> list[str]:
+    """Where the grouping differs from that of other languages. Also holds the limit on nesting."""
+    found: dict[str, None] = {}
+    pending = [(tree, 0)]
+    while pending:
+        node, depth = pending.pop()
+        if depth > MOST_NESTING:
+            raise InputError(f"the formula passes the limit of {MOST_NESTING} nested levels", place)
+        pending.extend((operand, depth + 1) for operand in node.operands)
+        inner = {operand.kind for operand in node.operands}
+        if node.kind == "power" and "power" in inner:
+            found["as in XPPAUT, a^b^c is read as (a^b)^c"] = None
+        if node.kind in (*_ARITHMETIC, "reciprocal") and "relation" in inner:
+            found[_TIGHT_COMPARISON] = None
+        if node.kind in _ARITHMETIC and inner & {"and", "or"}:
+            found["as in XPPAUT, & binds like * and | like +; add brackets"] = None
+    return list(found)
+
+
+_TIGHT_COMPARISON = (
+    "as in XPPAUT, a comparison binds tighter than arithmetic: a<b+c is read as (a<b)+c"
+)

@@ -1,0 +1,91 @@
+"""Tabulated functions: samples at even spacing, from a file or from a formula in ``t``."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from dstemplate.errors import InputError, Location
+from dstemplate.formats.text import plain_characters
+from dstemplate.formats.xppaut.declarations import Declared, leading_number
+from dstemplate.formats.xppaut.limits import MOST_TABLE_ENTRIES, unsupported
+from dstemplate.formats.xppaut.lines import file_beside
+from dstemplate.formats.xppaut.syntax import Node, parse
+from dstemplate.system.expressions import Expr, call, compare, number, where
+
+
+@dataclass(frozen=True)
+class Table:
+    """``count`` samples from ``low`` to ``high``. Beyond them the end segments go straight on.
+
+    Attributes:
+        source: The formula, or the index in ``System.data`` of the first sample.
+        shape: Between samples: "" for lines, "i" for steps, "s" for cubics.
+    """
+
+    count: int
+    low: float
+    high: float
+    source: Node | int
+    shape: str = ""
+
+    def at(self, x: Expr, evaluate: Callable[[Node, Expr], Expr]) -> Expr:
+        """The interpolated value. ``evaluate(formula, t)`` gives a sample of a formula."""
+        spacing = (self.high - self.low) / (self.count - 1)
+        position = (x - self.low) / spacing
+        segment = call("floor", call("min", call("max", position, 0.5), self.count - 1.5))
+        s = position - segment
+
+        def sample(offset: int) -> Expr:
+            if isinstance(self.source, Node):
+                return evaluate(self.source, self.low + spacing * (segment + offset))
+            return call("item", self.source + segment + offset)
+
+        left, right = sample(0), sample(1)
+        line = left + (right - left) * s
+        if self.shape == "i":
+            inside = compare(position, ">", number(-1)) * compare(s, "<", number(1))
+            return where(inside, left, line)
+        if self.shape == "s":  # the cubic through four samples, where there are four
+            bend = (2 - s) * (sample(-1) - 2 * left + right)
+            bend += (1 + s) * (left - 2 * right + sample(2))
+            return line + where(segment * (self.count - 2 - segment), s * (s - 1) * bend / 6, 0)
+        return line
+
+
+def read_table(entry: Declared, model: Path | None, data: list[float]) -> Table:
+    """Read ``% count low high formula``, or the name of a file, whose samples join ``data``."""
+    if entry.text.startswith("@"):
+        raise unsupported("two-dimensional tables", entry.place)
+    if entry.text.startswith("%"):
+        *header, formula = [*entry.text[1:].split(None, 3), "", "", "", ""][:4]
+        if not formula:
+            raise InputError("expected: table name % count low high formula", entry.place)
+        count, low, high = _extent([entry._replace(text=word) for word in header])
+        return Table(count, low, high, parse(formula, entry.place))
+    path, text = file_beside(model, entry.text, entry.place)
+    rows = [
+        entry._replace(text=plain_characters(row).split()[0], place=Location(str(path), i, row))
+        for i, row in enumerate(text.split("\n")[: MOST_TABLE_ENTRIES + 4], 1)
+        if plain_characters(row).strip()
+    ]
+    if len(rows) < 3:
+        raise InputError("a table starts with its count, low and high", Location(str(path)))
+    shape = "".join(re.findall("^[is]", rows[0].text))
+    count, low, high = _extent([rows[0]._replace(text=rows[0].text[len(shape) :]), *rows[1:3]])
+    if len(data) + count > MOST_TABLE_ENTRIES:
+        raise InputError(f"tables pass the limit of {MOST_TABLE_ENTRIES:,} entries", entry.place)
+    if len(rows) - 3 < count:
+        raise InputError(f"the table has {len(rows) - 3} values, not {count}", rows[0].place)
+    data.extend(map(leading_number, rows[3 : 3 + count]))
+    return Table(count, low, high, len(data) - count, shape)
+
+
+def _extent(header: list[Declared]) -> tuple[int, float, float]:
+    count, low, high = map(leading_number, header)
+    if count < 2 or not 0 < (high - low) / count < math.inf:
+        raise InputError("a table needs two or more points, from low to high", header[0].place)
+    return int(count), low, high
