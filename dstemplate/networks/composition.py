@@ -1,0 +1,262 @@
+"""``network``: cells, synapses and a graph or a matrix give one System."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, cast
+
+from dstemplate.errors import InputError, did_you_mean
+from dstemplate.networks.assembly import Assembly, own_names, suffixed
+from dstemplate.networks.capacitance import find_capacitance
+from dstemplate.networks.synapses import Synapse
+from dstemplate.networks.wiring import Connections, Edge, edges_by_kind, label_of, labels_in
+from dstemplate.system.expressions import Expr, expression, substitute, symbol, total
+from dstemplate.system.system import System
+from dstemplate.system.voltage import find_voltage
+
+
+class Cell(NamedTuple):
+    """A cell within a network. ``names`` gives the network's name for each of its own."""
+
+    voltage: str
+    capacitance: Expr
+    names: Mapping[str, str]
+
+
+class Link(NamedTuple):
+    """A connection within a network. ``names`` has those of the synapse's that are the edge's."""
+
+    receiver: str
+    sender: str
+    synapse: Synapse
+    names: Mapping[str, str]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network(System):
+    """A System that remembers its cells and connections.
+
+    A cell's ``V`` is ``V_1``. The strength of the connection to cell 1 from cell 2 is
+    ``g_syn_1_2``, its current ``I_syn_1_2``, and the sum over senders ``I_syn_1``.
+
+    Attributes:
+        cells: Each cell by its label, with the quantities of its outgoing synapses.
+        links: The connections.
+        groups: The names that ``set`` takes for many at once: ``gL`` for every cell's, and
+            ``g_syn`` for every strength of that kind.
+    """
+
+    cells: Mapping[str, Cell] = field(default_factory=dict)
+    links: tuple[Link, ...] = ()
+    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.cells)} cells, {len(self.links)} connections"
+        return f"<Network {self.name}: {counts}, {len(self.equations)} variables>"
+
+    def set(self, values: Mapping[str, float] | None = None, /, **more: float) -> Network:
+        """Other values. A name without a cell's label sets it wherever it is not given with one."""
+        everywhere, singly = {}, {}
+        for name, value in {**(values or {}), **more}.items():
+            if name not in self.parameters and name not in self.initial:
+                known = [*self.groups, *self.parameters, *self.initial]
+                name = self.resolve(name, known, "parameter or variable")
+            if name in self.parameters or name in self.initial:
+                singly[name] = value
+            else:
+                members = self.groups[name]
+                everywhere |= {
+                    m: value for m in members if m in self.parameters or m in self.initial
+                }
+        return cast(Network, super().set(everywhere | singly))
+
+    def connect(self, connections: Connections, synapse: Synapse | None = None) -> Network:
+        """The network with further connections, of a kind that it does not have yet."""
+        joined = self
+        for kind, edges in edges_by_kind(connections, list(self.cells), synapse).items():
+            joined = _connected(joined, kind, edges)
+        return joined
+
+
+def network(
+    cells: System | Sequence[System] | Mapping[Any, System],
+    connections: Connections,
+    synapse: Synapse | None = None,
+    *,
+    capacitance: str | float | None = None,
+    name: str | None = None,
+) -> Network:
+    """Couple cells: ``C V_i' = ... - Σ_j I_syn_i_j``.
+
+    Args:
+        cells: One System for all the cells, one for each in order, or each by its label.
+        connections: A networkx graph, whose edges run from sender to receiver and whose nodes
+            are the labels; or a matrix with a row for each receiver, labelled from 1. An edge's
+            strength is its weight times the synapse's. In a graph, an edge may carry its own
+            ``synapse``, and values for that synapse's parameters.
+        synapse: The kind of every edge that names none. ``Network.connect`` adds more kinds.
+        capacitance: What the synaptic current is divided by: a number, or a quantity of the
+            cells. By default, whatever each voltage equation divides its own currents by.
+    """
+    labelled = _labelled(cells, connections)
+    membranes = {cell: _membrane(cell, capacitance) for cell in dict.fromkeys(labelled.values())}
+    assembly, placed = Assembly(System({}), {}), {}
+    presets: dict[str, dict[str, float]] = {}
+    for label, cell in labelled.items():
+        names = {old: suffixed(old, label) for old in own_names(cell)}
+        assembly.add(cell, names, {})
+        voltage, divisor = membranes[cell]
+        placed[label] = Cell(names[voltage], substitute(divisor, names), names)
+        for preset, values in cell.presets.items():
+            renamed = {names[cell.resolve(old)]: value for old, value in values.items()}
+            presets.setdefault(preset, {}).update(renamed)
+    first = next(iter(labelled.values()))
+    assembly.fields["units"] |= _unit_of_time(list(membranes))
+    uncoupled = Network(
+        **assembly.finished(),
+        cells=placed,
+        name=name or f"{first.name}-network",
+        description=f"{len(placed)} coupled cells",
+        voltage=next(iter(placed.values())).voltage,
+        start_time=first.start_time,
+        duration=first.duration,
+        presets=presets,
+        ignore_case=any(cell.ignore_case for cell in membranes),
+    )
+    return uncoupled.connect(connections, synapse)
+
+
+def pair(
+    cells: System | Sequence[System],
+    synapse: Synapse,
+    *more: Synapse,
+    capacitance: str | float | None = None,
+    name: str | None = None,
+) -> Network:
+    """Cells 1 and 2, each of which reaches the other through every synapse given."""
+    mutual = [[0, 1], [1, 0]]
+    if name is None and isinstance(cells, System):
+        name = f"{cells.name}-pair"
+    joined = network(cells, mutual, synapse, capacitance=capacitance, name=name)
+    for kind in more:
+        joined = joined.connect(mutual, kind)
+    return joined
+
+
+def _labelled(cells: Any, connections: Connections) -> dict[str, System]:
+    if isinstance(cells, Mapping):
+        labels, systems = [label_of(node) for node in cells], list(cells.values())
+    else:
+        labels = labels_in(connections)
+        several = isinstance(cells, Sequence) and not isinstance(cells, str)
+        systems = list(cells) if several else [cells] * len(labels)
+    if len(systems) != len(labels):
+        raise InputError(f"there are {len(systems)} cells, but connections for {len(labels)}")
+    if not labels or len(set(labels)) < len(labels):
+        raise InputError("a network needs at least one cell, and a different label for each")
+    for label, cell in zip(labels, systems, strict=True):
+        if not isinstance(cell, System):
+            raise InputError(f"cell {label} is {cell!r}, not a System: use dstemplate.load")
+    return dict(zip(labels, systems, strict=True))
+
+
+def _membrane(cell: System, capacitance: str | float | None) -> tuple[str, Expr]:
+    voltage = find_voltage(cell)
+    if capacitance is None:
+        return voltage, find_capacitance(cell, voltage)
+    if not isinstance(capacitance, str) and not 0 < capacitance < math.inf:
+        raise InputError(f"the capacitance must be positive and finite, not {capacitance}")
+    return voltage, cell.quantity(capacitance)
+
+
+def _unit_of_time(cells: Sequence[System]) -> dict[str, str]:
+    units = sorted({cell.units["t"] for cell in cells if "t" in cell.units})
+    if len(units) > 1:
+        raise InputError(f"the cells measure time in different units: {' and '.join(units)}")
+    return {"t": units[0]} if units else {}
+
+
+def _connected(base: Network, synapse: Synapse, edges: Sequence[Edge]) -> Network:
+    part, stems = synapse.system, _stems(base, synapse)
+    assembly, cells, links = Assembly(base, base.groups), dict(base.cells), []
+    on_edge = [old for old in stems if old in synapse.per_edge]
+    in_sender = [old for old in stems if old not in synapse.per_edge]
+
+    given: dict[str, dict[str, Expr]] = {}
+    for label in dict.fromkeys(edge.sender for edge in edges):
+        names = {old: suffixed(stems[old], label) for old in in_sender}
+        ports = _ports(base, synapse, "pre", label)
+        assembly.add(part, names, ports)
+        given[label] = ports | {old: symbol(new) for old, new in names.items()}
+        owned = {**cells[label].names, **{stems[old]: new for old, new in names.items()}}
+        cells[label] = cells[label]._replace(names=owned)
+
+    received: dict[str, list[Expr]] = {}
+    for edge in edges:
+        names = {old: suffixed(stems[old], edge.receiver, edge.sender) for old in on_edge}
+        assembly.add(part, names, given[edge.sender] | _ports(base, synapse, "post", edge.receiver))
+        assembly.fields["parameters"] |= _edge_values(synapse, edge, names)
+        received.setdefault(edge.receiver, []).append(symbol(names[synapse.current]))
+        links.append(Link(edge.receiver, edge.sender, synapse, names))
+
+    for label, currents in received.items():
+        cell, summed = cells[label], suffixed(synapse.current, label)
+        assembly.fields["definitions"][summed] = total(currents)
+        assembly.fields["equations"][cell.voltage] -= symbol(summed) / cell.capacitance
+        cells[label] = cell._replace(names={**cell.names, synapse.current: summed})
+    return cast(
+        Network, base.replace(**assembly.finished(), cells=cells, links=(*base.links, *links))
+    )
+
+
+def _stems(base: Network, synapse: Synapse) -> dict[str, str]:
+    """The synapse's names. Those that no user chose are made different from the network's."""
+    taken = {old for owner in (*base.cells.values(), *base.links) for old in owner.names}
+    part, stems = synapse.system, {}
+    for old in own_names(part):
+        if old in synapse.ports:
+            continue
+        if old in taken and "(" not in old and old in (*part.names, *part.outputs):
+            raise InputError(
+                f"the {part.name} synapse has a quantity '{old}', and so has a cell or another "
+                "synapse: rename it, or give a built-in synapse another name=",
+                part.locations.get(old),
+            )
+        stems[old] = suffixed(old, synapse.current) if old in taken else old
+    return stems
+
+
+def _ports(base: Network, synapse: Synapse, side: str, label: str) -> dict[str, Expr]:
+    """What the synapse reads of one cell."""
+    cell, found = base.cells[label], {}
+    for port, (quantity, its_side) in synapse.ports.items():
+        if its_side != side:
+            continue
+        if quantity.lower() == "v":
+            found[port] = symbol(cell.voltage)
+            continue
+        alike = (old for old in cell.names if base.ignore_case and old.lower() == quantity.lower())
+        name = cell.names.get(quantity) or cell.names.get(next(alike, ""))
+        if name is None:
+            raise InputError(
+                f"the synapse reads '{port}', but cell {label} has no '{quantity}'."
+                + did_you_mean(quantity, cell.names),
+                synapse.system.locations.get(port),
+            )
+        is_output = not any(name in table for table in (base.equations, base.definitions))
+        found[port] = expression(base.outputs.get(name, name) if is_output else name)
+    return found
+
+
+def _edge_values(synapse: Synapse, edge: Edge, names: Mapping[str, str]) -> dict[str, float]:
+    parameters = synapse.system.parameters
+    given = {old: value for old, value in edge.attributes.items() if old in parameters}
+    for old in (old for old in given if old not in names):
+        raise InputError(
+            f"'{old}' belongs to the sending cell, not to an edge: set '{old}_{edge.sender}'"
+        )
+    values = synapse.system.set(given).parameters if given else parameters
+    strength = {names[synapse.strength]: edge.weight * values[synapse.strength]}
+    return {names[old]: values[old] for old in given} | strength
