@@ -35,20 +35,20 @@ def load(model: object, /, *, voltage: str | None = None) -> System:
             PyDSTool Generator or ``args``, or a System.
         voltage: The variable to analyse; by default it is found from the equations.
     """
-    system = repaired(_read(model))
+    system = _read(model)
     if voltage is None:
         return system
     return system.replace(voltage=system.resolve(voltage, system.variables, "variable"))
 
 
 def loads(text: str, name: str = "model") -> System:
-    """Read a model from the text of an XPPAUT file."""
-    return repaired(read_xppaut(unix_lines(text), name))
+    """Read XPPAUT text: a model, or a part of one, such as a synapse with no variables."""
+    return read_xppaut(unix_lines(text), name)
 
 
 def _read(model: object) -> System:
     if isinstance(model, System):
-        return model
+        return repaired(model)
     if isinstance(model, str) and not os.path.isfile(model):  # noqa: PTH113 (never raises)
         if model.lower() in catalogue():
             return _from_library(catalogue()[model.lower()])
@@ -62,14 +62,14 @@ def _read(model: object) -> System:
         return _from_file(Path(os.path.expanduser(model)))  # noqa: PTH111 (never raises)
     from dstemplate.formats.pydstool import from_pydstool
 
-    return from_pydstool(model)
+    return repaired(from_pydstool(model))
 
 
 def _from_library(entry: Entry) -> System:
     if entry.path.suffix == ".ode":
         return _from_file(entry.path)
     system: System = import_module(f"dstemplate.models.{entry.path.stem}").build()
-    return system.replace(name=entry.name, description=entry.description)
+    return repaired(system.replace(name=entry.name, description=entry.description))
 
 
 def _from_file(path: Path) -> System:
@@ -78,11 +78,11 @@ def _from_file(path: Path) -> System:
     if root in ("neuroml", "Lems") or (root is None and suffix == ".nml"):
         from dstemplate.formats.neuroml import read_neuroml
 
-        return read_neuroml(path)
+        return repaired(read_neuroml(path))
     if root == "model" or (root is None and suffix == ".cellml"):
         from dstemplate.formats.cellml import read_cellml
 
-        return read_cellml(path)
+        return repaired(read_cellml(path))
     if root == "html":
         raise InputError("this is a web page; download the raw model file", Location(str(path)))
     if text.startswith("{\\rtf"):
@@ -90,7 +90,10 @@ def _from_file(path: Path) -> System:
     if root or suffix in _OTHER_LANGUAGES:
         what = f"XML with the root <{root}>" if root else _OTHER_LANGUAGES[suffix]
         raise InputError(f"this is {what}; the formats read are {_FORMATS}", Location(str(path)))
-    return read_xppaut(text, path.stem, path)
+    system = read_xppaut(text, path.stem, path)
+    if not system.equations:
+        raise InputError("there is no differential equation, such as v'=...", Location(str(path)))
+    return system
 
 
 def _xml_root(text: str) -> str | None:

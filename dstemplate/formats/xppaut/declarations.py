@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -80,12 +80,14 @@ class Declarations:
         return leading_number(entry) if entry else default
 
 
-def declarations(lines: Iterable[Line]) -> Declarations:
+def declarations(lines: list[Line]) -> Declarations:
     """Sort the lines of a file by what they declare."""
     found = Declarations()
     for line in lines:
-        code = line.text.partition("#")[0].strip()
+        code, commented, _ = (part.strip() for part in line.text.partition("#"))
         if code.startswith("@"):
+            if re.search(r"^\s+@|@[^\s,]|\s=|=\s", line.place.text.partition("#")[0].rstrip()):
+                warn("these options count, though XPPAUT misses some for their spacing", line.place)
             found.options.extend(settings(line.text[1:], "option", line.place))
         elif re.search(r"\bint\s*[\[{]", code, re.IGNORECASE):
             raise unsupported("Volterra integral equations", line.place)
@@ -93,6 +95,9 @@ def declarations(lines: Iterable[Line]) -> Declarations:
             raise unsupported("algebraic equations ('0=')", line.place)
         elif not _read_definition(found, code, line):
             _read_command(found, code, line.place)
+        elif commented:
+            warn("the comment is ignored; XPPAUT takes none after a formula", line.place)
+    _declare_parameters_in_comments(found, lines)
     return found
 
 
@@ -124,7 +129,7 @@ def _read_definition(found: Declarations, code: str, line: Line) -> bool:
     if kind == "map":
         raise unsupported("maps (difference equations)", line.place)
     if kind == "start":
-        found.starts.append(entry._replace(kind="array") if line.in_array else entry)
+        found.starts.append(entry._replace(kind="array") if line.is_array else entry)
     elif kind == "function":
         arguments = tuple(argument.strip().lower() for argument in form["arguments"].split(","))
         if not all(re.fullmatch(NAME, argument) for argument in arguments):
@@ -183,6 +188,28 @@ def _assignments(text: str, kind: str, place: Location) -> Iterator[Declared]:
             raise InputError(f"expected name=value, not '{item[:40]}'{hint}", place)
         else:
             warn(f"'{name}' is no name, so as in XPPAUT '{item}' has no effect", place)
+
+
+def _declare_parameters_in_comments(found: Declarations, lines: list[Line]) -> None:
+    """XPPAUT reads on past the '#' in ``par a=1 # b=2``. That counts here if nothing else gives b."""
+    hidden = [
+        entry
+        for line in lines
+        if re.match(r"[pn]\w*\s+[^=\s].*#", line.text, re.IGNORECASE)
+        for entry in settings(line.text.partition("#")[2], "parameter", line.place)
+        if _SIGNED.match(entry.text)
+    ]
+    formulas = (
+        entry.text
+        for group in (found.quantities, found.functions, found.outputs)
+        for entry in group.values()
+    )
+    used = set(re.findall(NAME, " ".join(formulas).lower())) if hidden else set()
+    used -= {"t", *found.functions, *(a for f in found.functions.values() for a in f.arguments)}
+    for entry in hidden:
+        if entry.name.lower() in used and entry.name.lower() not in found.quantities:
+            warn(f"as in XPPAUT, '{entry.name}' is declared although it follows '#'", entry.place)
+            _declare(found.quantities, entry)
 
 
 def _pass_over_boundary_condition(condition: str, place: Location) -> None:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from dstemplate.errors import InputError, Location, did_you_mean
 from dstemplate.formats.xppaut import limits, operations
+from dstemplate.formats.xppaut.couplings import as_function
 from dstemplate.formats.xppaut.declarations import Declared
 from dstemplate.formats.xppaut.limits import unsupported, warn
 from dstemplate.formats.xppaut.scope import Scope, compact
@@ -63,15 +64,16 @@ class Formulas:
     """Translates the formulas of one file, adding to its scope the definitions that they need."""
 
     def __init__(self, scope: Scope, path: Path | None) -> None:
-        self.scope, self._functions = scope, scope.declared.functions
+        self.scope, self._functions = scope, dict(scope.declared.functions)
         self._bodies: dict[str, Node | Table] = {}
         for key, entry in self._functions.items():
+            if entry.kind == "table":
+                self._bodies[key] = read_table(entry, path, scope.data)
+        for key, entry in self._functions.items():
             if entry.kind == "special":
-                raise unsupported("network operators ('special')", entry.place)
-            is_table = entry.kind == "table"
-            self._bodies[key] = (
-                read_table(entry, path, scope.data) if is_table else parse(entry.text, entry.place)
-            )
+                entry = self._functions[key] = as_function(entry, self._bodies)
+            if entry.kind != "table":
+                self._bodies[key] = parse(entry.text, entry.place)
         self._starts = {entry.name.lower(): entry for entry in scope.declared.starts}
         self._calls: dict[tuple[object, ...], Expr] = {}
         self._streams = self._expansion = self._depth = 0
@@ -177,7 +179,7 @@ class Formulas:
             place=place, arguments=arguments, within=(*context.within, name.lower())
         )
         if isinstance(body, Table):
-            value = body.at(values[0], self._table_formula(name, inner))
+            value = body.at(values[0], self.scope.data, self._table_formula(name, inner))
         else:
             value = self._value(body, inner)
         value = self.scope.named(name, values, value, place)

@@ -10,7 +10,7 @@ MOST_LINES = 50_000  # with arrays and included files written out
 MOST_CHARACTERS = 2_000_000  # likewise
 MOST_INCLUDED_FILES = 100
 MOST_NESTING = 100  # of operations and calls, one within another
-MOST_EXPANSION = 200_000  # operations that come from calls of functions, sums and tables
+MOST_EXPANSION = 500_000  # operations that come from calls of functions, sums and tables
 MOST_TABLE_ENTRIES = 1_000_000
 
 

@@ -23,7 +23,7 @@ class Line(NamedTuple):
 
     text: str
     place: Location
-    in_array: bool = False
+    is_array: bool = False
 
 
 def logical_lines(text: str, file: str, path: Path | None) -> list[Line]:
@@ -100,7 +100,8 @@ def _with_arrays(lines: Iterator[Line]) -> Iterator[Line]:
             if span := _RANGE.match(code[1:].lstrip()):
                 yield from _repeated(_block(lines, line.place), span, line.place)
         elif span := _RANGE.search(code):
-            yield from _repeated([Line(_RANGE.sub("[j]", code), line.place)], span, line.place)
+            array = Line(_RANGE.sub("[j]", line.text), line.place, is_array=True)
+            yield from _repeated([array], span, line.place)
         else:
             yield Line(_subscripted(line, None), line.place)
 
@@ -121,7 +122,7 @@ def _repeated(block: list[Line], span: re.Match[str], place: Location) -> Iterat
     step = 1 if first <= last else -1
     for j in range(first, last + step, step) if block else ():
         for line in block:
-            yield Line(_subscripted(line, j), line.place, in_array=True)
+            yield line._replace(text=_subscripted(line, j))
 
 
 def _subscripted(line: Line, j: int | None) -> str:

@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 from dstemplate.errors import InputError, Location, did_you_mean
+from dstemplate.formats.text import plain_characters
 from dstemplate.formats.xppaut import resets
 from dstemplate.formats.xppaut.declarations import (
     Declarations,
@@ -15,12 +16,14 @@ from dstemplate.formats.xppaut.declarations import (
     leading_number,
     settings,
 )
+from dstemplate.formats.xppaut.division import with_zero_divisors_guarded
 from dstemplate.formats.xppaut.formulas import Context, Formulas
 from dstemplate.formats.xppaut.limits import Unsupported, unsupported, warn
 from dstemplate.formats.xppaut.lines import logical_lines
-from dstemplate.formats.xppaut.scope import Scope
+from dstemplate.formats.xppaut.scope import OpenScope, Scope
 from dstemplate.formats.xppaut.syntax import NAME, NUMBER
-from dstemplate.system.expressions import ZERO, Expr, as_float, number
+from dstemplate.system.expressions import ZERO, Expr, names_in, number
+from dstemplate.system.repair import repaired
 from dstemplate.system.system import System
 
 _DEFAULT_TOTAL = 20.0
@@ -28,10 +31,10 @@ _UNIT = rf"{NAME} [^\s,=;:]+"
 
 
 def read_xppaut(text: str, name: str, path: Path | None = None) -> System:
-    """Read the text of an ``.ode`` file. Files that it names are looked for beside ``path``."""
+    """Read and repair an ``.ode`` text. Files that it names are looked for beside ``path``."""
     file = str(path or name)
     declared = declarations(logical_lines(text, file, path))
-    _check_kind_of_problem(declared, text, file)
+    _check_kind_of_problem(declared, file)
     global_lines = [resets.read_global(entry) for entry in declared.globals]
     reset = {key for line in global_lines for key, _ in line.actions}
     scope = Scope(declared, reset)
@@ -47,7 +50,7 @@ def read_xppaut(text: str, name: str, path: Path | None = None) -> System:
         elif parameter in scope.structural:
             scope.definitions[parameter] = number(scope.parameters.pop(parameter))
 
-    return System(
+    system = System(
         equations,
         initial,
         scope.parameters,
@@ -67,10 +70,18 @@ def read_xppaut(text: str, name: str, path: Path | None = None) -> System:
         locations={e.name: e.place for e in (*declared.outputs.values(), *declared.globals)}
         | scope.locations,
     )
+    _warn_of_forward_references(system, declared)
+    return with_zero_divisors_guarded(repaired(resets.with_starting_resets(system)))
 
 
-def _check_kind_of_problem(declared: Declarations, text: str, file: str) -> None:
-    if not declared.of_kind("variable"):
+def parse_formula(text: str, place: Location | None = None) -> Expr:
+    """One formula in XPPAUT's syntax, with its built-in functions. Names stay as they are typed."""
+    context = Context(place or Location("formula", text=text))
+    return Formulas(OpenScope(), None)(plain_characters(text), context)
+
+
+def _check_kind_of_problem(declared: Declarations, file: str) -> None:
+    if not declared.of_kind("variable", "fixed"):
         raise InputError("there is no differential equation, such as v'=...", Location(file))
     if (method := declared.option("meth")) and method.text[0] in "dD":
         raise unsupported("maps (meth=discrete)", method.place)
@@ -90,6 +101,20 @@ def _define_quantities(formulas: Formulas) -> None:
         if entry.name not in scope.parameters:
             context = Context(entry.place, draw=ZERO if entry.kind == "derived" else None)
             scope.define(entry.name, formulas(entry.text, context), entry.place)
+
+
+def _warn_of_forward_references(system: System, declared: Declarations) -> None:
+    """XPPAUT works out fixed quantities in the file's order, so a later one is out of date."""
+    later = {entry.name for entry in declared.of_kind("fixed") if entry.name in system.definitions}
+    moving = {"t", *system.equations, *system.delays}
+    for name, expr in system.definitions.items():
+        if not moving.isdisjoint(names_in(expr)):
+            moving.add(name)
+    for entry in (entry for entry in declared.of_kind("fixed") if entry.name in later):
+        later.remove(entry.name)
+        if stale := sorted(names_in(system.definitions[entry.name]) & later & moving):
+            message = f"'{stale[0]}' is defined further down; we use its present value"
+            warn(f"{message}, and XPPAUT that of the evaluation before", entry.place)
 
 
 def _outputs(formulas: Formulas) -> dict[str, Expr]:
@@ -125,11 +150,14 @@ def _initial_value(entry: Declared, formulas: Formulas) -> float:
             raise InputError(f"the start of '{entry.name}' must be a finite constant", entry.place)
         return value
     compact = entry._replace(text="".join(entry.text.split()))
-    if entry.kind == "init" or re.match(f"[-+]?{NUMBER}", compact.text):
+    leading = re.match(f"[-+]?{NUMBER}", compact.text)
+    if entry.kind == "start" and formulas.scope.delays:
+        return leading_number(entry._replace(text=leading[0])) if leading else 0.0
+    if entry.kind == "init" or leading:
         return leading_number(compact)
     formulas(entry.text, Context(entry.place, draw=ZERO))  # only to find its faults
     warn(f"as in XPPAUT, '{entry.name}' starts at 0: a formula gives only its past", entry.place)
-    return as_float(ZERO)
+    return 0.0
 
 
 def _presets(declared: Declarations, settable: list[str]) -> dict[str, dict[str, float]]:

@@ -10,8 +10,10 @@ from typing import NamedTuple
 from dstemplate.errors import InputError, did_you_mean
 from dstemplate.formats.xppaut.declarations import Declarations, Declared
 from dstemplate.formats.xppaut.formulas import Context, Formulas
+from dstemplate.formats.xppaut.limits import warn
 from dstemplate.system.events import Event
-from dstemplate.system.expressions import TIME, Expr, call, symbol
+from dstemplate.system.expressions import TIME, Expr, call, number, symbol
+from dstemplate.system.system import System
 
 _GLOBAL = re.compile(r"([-+]?[01])(?:\s*\{([^{}]+)\}|\s+([^{}]+))\s*\{([^{}]*)\}?\s*")
 _FOR_OUTPUT_ONLY = ("out_put", "no_interp")
@@ -60,6 +62,25 @@ def events_of(line: Global, formulas: Formulas) -> Iterator[Event]:
         yield Event(name, function, line.direction, resets)
     for armed in stops[-1:]:
         yield Event(f"{name} stops", function, line.direction, terminal=1, armed=armed)
+
+
+def with_starting_resets(system: System) -> System:
+    """``global 0`` fires where its condition is exactly zero, so ``global 0 t`` sets the start.
+
+    Elsewhere XPPAUT needs a step to land on the zero; we take any crossing.
+    """
+    kept = []
+    for event in system.events:
+        at_start = event.direction == 0 and system.value(event.function) == 0
+        if at_start:
+            system = system.set({name: system.value(new) for name, new in event.resets.items()})
+        if at_start and event.function == TIME - number(system.start_time):
+            continue
+        kept.append(event)
+        if event.direction == 0 and event.name in system.locations:
+            message = "this fires at every crossing; in XPPAUT only if a step lands exactly on zero"
+            warn(message, system.locations[event.name])
+    return system if len(kept) == len(system.events) else system.replace(events=tuple(kept))
 
 
 def folds(declared: Declarations) -> Iterator[Event]:

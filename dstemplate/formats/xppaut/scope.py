@@ -13,6 +13,7 @@ from dstemplate.system.expressions import TIME, Expr, names_in, number, symbol, 
 from dstemplate.system.system import Delay
 
 _LONGEST_LABEL = 60
+_LONGEST_LONE_ARGUMENT = 10_000
 
 
 class Scope:
@@ -111,6 +112,21 @@ class Scope:
         constants = [entry.name for entry in of_kind("parameter", "wiener", "derived")]
         moving = ["t", *(entry.name for entry in (*of_kind("variable"), *of_kind("fixed")))]
         return {name.lower(): (row, i) for row in (constants, moving) for i, name in enumerate(row)}
+
+
+class OpenScope(Scope):
+    """The scope of a formula that stands alone: every name but ``pi`` is taken as it is typed."""
+
+    def __init__(self) -> None:
+        super().__init__(Declarations(), set())
+
+    def quantity(self, name: str, place: Location) -> Expr:
+        return number(math.pi) if name.lower() == "pi" else symbol(name)
+
+    def small(self, expr: Expr, owner: str, place: Location) -> Expr:
+        if len(compact(expr)) > _LONGEST_LONE_ARGUMENT:
+            raise InputError(f"the argument of '{owner}' is too long", place)
+        return expr
 
 
 def compact(expr: Expr) -> str:

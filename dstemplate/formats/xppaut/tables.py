@@ -14,7 +14,7 @@ from dstemplate.formats.xppaut.declarations import Declared, leading_number
 from dstemplate.formats.xppaut.limits import MOST_TABLE_ENTRIES, unsupported
 from dstemplate.formats.xppaut.lines import file_beside
 from dstemplate.formats.xppaut.syntax import Node, parse
-from dstemplate.system.expressions import Expr, call, compare, number, where
+from dstemplate.system.expressions import Expr, call, compare, number, value_of, where
 
 
 @dataclass(frozen=True)
@@ -32,18 +32,24 @@ class Table:
     source: Node | int
     shape: str = ""
 
-    def at(self, x: Expr, evaluate: Callable[[Node, Expr], Expr]) -> Expr:
+    @property
+    def spacing(self) -> float:
+        return (self.high - self.low) / (self.count - 1)
+
+    def at(self, x: Expr, data: list[float], evaluate: Callable[[Node, Expr], Expr]) -> Expr:
         """The interpolated value. ``evaluate(formula, t)`` gives a sample of a formula."""
-        spacing = (self.high - self.low) / (self.count - 1)
-        position = (x - self.low) / spacing
+        position = (x - self.low) / self.spacing
         segment = call("floor", call("min", call("max", position, 0.5), self.count - 1.5))
         s = position - segment
 
         def sample(offset: int) -> Expr:
             if isinstance(self.source, Node):
-                return evaluate(self.source, self.low + spacing * (segment + offset))
-            return call("item", self.source + segment + offset)
+                return evaluate(self.source, self.low + self.spacing * (segment + offset))
+            entry = call("item", self.source + segment + offset)
+            return number(value_of(entry, {}, data)) if segment.is_Number else entry
 
+        if s.is_zero:
+            return sample(0)
         left, right = sample(0), sample(1)
         line = left + (right - left) * s
         if self.shape == "i":
