@@ -107,3 +107,17 @@ def _power_rule(base: Expr, exponent: Expr, base_rate: Expr, exponent_rate: Expr
     if exponent_rate != ZERO:
         rate += base**exponent * call("log", base) * exponent_rate
     return rate
+
+
+def jacobian_entries(system: System) -> dict[tuple[int, int], Expr]:
+    """The entries of the Jacobian that are not identically zero, by row and column."""
+    columns = {
+        name: (j, Differential(system, {name: 1})) for j, name in enumerate(system.equations)
+    }
+    entries = {}
+    for i, rate in enumerate(system.equations.values()):
+        for name in sorted(system.depends_on(rate) & columns.keys()):
+            j, partial = columns[name]
+            if (entry := partial(rate)) != ZERO:
+                entries[i, j] = entry
+    return entries

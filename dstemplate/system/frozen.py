@@ -14,7 +14,8 @@ K = TypeVar("K")
 V = TypeVar("V")
 F = TypeVar("F", bound=Callable[..., Any])
 
-_CACHED_RESULTS = 64
+_CACHED_RESULTS = 128
+_MISSING = object()
 
 
 class Frozen(dict[K, V]):
@@ -47,7 +48,8 @@ def per_structure(function: F) -> F:
     @wraps(function)
     def cached(system: System, *arguments: Hashable) -> Any:
         key = (system.structure, *arguments)
-        result = results.pop(key) if key in results else function(system, *arguments)
+        if (result := results.pop(key, _MISSING)) is _MISSING:
+            result = function(system, *arguments)
         results[key] = result
         if len(results) > _CACHED_RESULTS:
             results.popitem(last=False)

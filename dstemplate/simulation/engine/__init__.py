@@ -1,0 +1,6 @@
+"""The compiled integrator.
+
+One kernel, compiled by numba and cached on disk, serves every model: it calls the model's
+machine code through an address. ``driver`` is the Python side; ``loop`` is the kernel's entry,
+and takes ``explicit`` or ``stiff`` steps, with ``crossings`` looking for events in each.
+"""

@@ -1,0 +1,236 @@
+"""The Python side of a compiled run: setting it up, resuming it, and making the Orbit."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from dstemplate.errors import InputError
+from dstemplate.simulation.dense import DenseOutput
+from dstemplate.simulation.discontinuities import time_course
+from dstemplate.simulation.engine import memory
+from dstemplate.simulation.engine.cache import load_kernel
+from dstemplate.simulation.engine.memory import Log
+from dstemplate.simulation.engine.program import jacobian_for, program_for, room_to_factor
+from dstemplate.simulation.orbit import Occurrences, Orbit, Outcome
+from dstemplate.system.evaluation import Array, MachineCode
+from dstemplate.system.events import Event
+from dstemplate.system.system import System
+
+_MOST_VARIABLES_FOR_AUTO = 300  # beyond this, factoring a dense matrix does not pay
+_FIRST_PATIENCE = 200  # explicit steps before the Jacobian is worth compiling
+_WORK_BETWEEN_PAUSES = 200_000  # steps times variables: Python sees Ctrl-C several times a second
+_MOST_BYTES_OF_STEPS = 2**31
+_NO_NEWTON = room_to_factor(0, np.zeros(0, np.int64), np.zeros(0, np.int64))
+_kernel: Callable[..., None] | None = None
+
+
+def integrate(
+    system: System,
+    span: tuple[float, float],
+    *,
+    events: tuple[Event, ...],
+    tol: float,
+    dense: bool,
+    method: str,
+    max_steps: int,
+) -> Orbit:
+    """Run the compiled kernel; the arguments are those of ``simulate``."""
+    session = _Integration(system, span, events, tol, dense or bool(system.delays), method)
+    outcome, reason = session.finish(max_steps)
+    return session.orbit(outcome, reason, dense)
+
+
+def warm_up() -> None:
+    """Load the kernel now, compiling it if need be."""
+    if _kernel is None:
+        _Integration(System({"x": 0}), (0, 1), (), 1e-6, False, "explicit").finish(100)
+
+
+class _Integration:
+    """One run's memory. It holds on to every array whose address the kernel has."""
+
+    def __init__(
+        self,
+        system: System,
+        span: tuple[float, float],
+        events: tuple[Event, ...],
+        tol: float,
+        keep_steps: bool,
+        method: str,
+    ) -> None:
+        self.system, self.span, self.events = system, span, events
+        self.program = program_for(system, events)
+        self.watch, self.newton = self.program.new_watch(), _NO_NEWTON
+        self.runs = np.zeros(1, memory.RUN)
+        self.run = self.runs[0]
+        self.lent: list[Any] = []
+        self.seconds = 0.0
+
+        n = len(system.equations)
+        self.first = np.fromiter(system.initial.values(), float)
+        self.work = np.zeros((memory.ROWS, n))
+        self.work[memory.Y] = self.first
+        steps, hits = 256 if keep_steps else 1, 64 + 4 * len(self.watch.kind)
+        self.log = Log(
+            *(np.full(steps, span[0]), np.ones(steps), np.zeros((steps, memory.TERMS, n))),
+            *(np.zeros(hits, np.int64), np.zeros(hits), np.zeros((hits, n))),
+        )
+        self.log.polynomials[0, 0] = self.first
+        for name in ("rates", "watched", "resets"):
+            self._attach(name, getattr(self.program, name))
+
+        course = time_course(system)
+        self.stops = [*(t for t in course.landmarks if span[0] < t < span[1]), span[1]]
+        self._set(
+            t=span[0],
+            tol=tol,
+            h=(span[1] - span[0]) * (1e-6 if course.is_smooth else 1e-2),
+            largest_h=min(course.longest_step, self._attach_delays()),
+            restart_small=course.is_smooth,
+            variables=n,
+            keep_steps=keep_steps,
+            stiff=method == "stiff",
+            may_change_method=method == "auto" and n <= _MOST_VARIABLES_FOR_AUTO,
+            patience=_FIRST_PATIENCE,
+            interrupted_at=-math.inf,
+            culprit=-1,
+            accomplice=-1,
+        )
+        self._point_to_log()
+
+    def finish(self, max_steps: int) -> tuple[Outcome, str]:
+        """Resume the kernel until the run ends, and say why it did."""
+        run = self.run
+        between_pauses = 1 + _WORK_BETWEEN_PAUSES // (len(self.first) + len(self.watch.kind))
+        while self.stops:
+            pause_at = min(max_steps, run["steps"] + between_pauses)
+            self._set(status=memory.RUNNING, stop=self.stops[0], pause_at=pause_at)
+            self._advance()
+            match run["status"]:
+                case memory.ARRIVED:
+                    del self.stops[0]
+                case memory.NEEDS_JACOBIAN:
+                    code, self.newton = jacobian_for(self.system, self.program)
+                    self._attach("jacobian", code)
+                case memory.TERMINAL:
+                    return "event", self.events[run["culprit"]].name
+                case memory.CHATTER:
+                    return "chatter", self._describe_chatter()
+                case memory.BLOW_UP:
+                    return "blow-up", self._describe_blow_up()
+                case _ if run["steps"] >= max_steps or not self._make_room():
+                    return "step limit", self._describe_limit(max_steps)
+        return "completed", ""
+
+    def orbit(self, outcome: Outcome, reason: str, dense: bool) -> Orbit:
+        run, log = self.run, self.log
+        stored, hits = int(run["stored"]) if dense else 0, slice(run["hits"])
+        steps = DenseOutput(*(array[: max(stored, 1)] for array in log[:3]))
+        t = np.append(steps.starts, run["t"])
+        y = np.vstack([steps.coefficients[:, 0], self.work[memory.Y]])
+        by_name: dict[str, list[int]] = {}
+        for index, event in enumerate(self.events):
+            by_name.setdefault(event.name, []).append(index)
+        events = {}
+        for name, indices in by_name.items():
+            mine = np.flatnonzero((log.hit_event[hits, None] == indices).any(axis=1))
+            events[name] = Occurrences(log.hit_time[mine], log.hit_state[mine])
+        counts = ("steps", "stiff_steps", "rejected", "evaluations")
+        statistics = {name: int(run[name]) for name in counts} | {"seconds": self.seconds}
+        kept = steps if dense else None
+        return Orbit(self.system, t, y, kept, events, outcome, reason, statistics=statistics)
+
+    def _advance(self) -> None:
+        global _kernel
+        arguments = (self.runs, self.work, self.watch, self.newton, self.log)
+        _kernel = _kernel or load_kernel(tuple(map(numba.typeof, arguments)))
+        began = time.perf_counter()
+        _kernel(*arguments)
+        self.seconds += time.perf_counter() - began
+
+    def _set(self, **fields: Any) -> None:
+        for name, value in fields.items():
+            self.run[name] = value
+
+    def _lend(self, array: np.ndarray) -> int:
+        self.lent.append(array)
+        return array.ctypes.data
+
+    def _attach(self, name: str, code: MachineCode) -> None:
+        self.lent.append(code)
+        constants = self._lend(code.constants(self.system))
+        self.run[name] = (code.address, constants, self.watch.held.ctypes.data)
+
+    def _attach_delays(self) -> float:
+        """Tell the kernel of the delays, and return the longest step that they allow."""
+        system = self.system
+        lags = {name: system.value(delay.lag) for name, delay in system.delays.items()}
+        for name, lag in lags.items():
+            if not lag > 0:
+                message = f"the lag of {name} must be positive, not {lag:g}"
+                raise InputError(message, system.locations.get(name))
+        if lags:
+            delayed = [system.variables.index(delay.variable) for delay in system.delays.values()]
+            self._set(
+                delays=len(lags),
+                lags=self._lend(np.array(list(lags.values()))),
+                delayed=self._lend(np.array(delayed, float)),
+            )
+        used = system.depends_on(*system.equations.values()) if lags else ()
+        return min((lag for name, lag in lags.items() if name in used), default=math.inf)
+
+    def _point_to_log(self) -> None:
+        if self.system.delays:
+            names = ("starts", "widths", "polynomials")
+            self._set(**{name: getattr(self.log, name).ctypes.data for name in names})
+
+    def _make_room(self) -> bool:
+        steps, hits = self.log[:3], self.log[3:]
+        if self.run["stored"] == len(self.log.starts):
+            if self.log.polynomials.nbytes > _MOST_BYTES_OF_STEPS / 2:
+                return False
+            steps = tuple(map(_doubled, steps))
+        if self.run["hits"] + 4 * len(self.watch.kind) > len(self.log.hit_time):
+            hits = tuple(map(_doubled, hits))
+        self.log = Log(*steps, *hits)
+        self._point_to_log()
+        return True
+
+    def _describe_chatter(self) -> str:
+        involved = sorted({self.run["culprit"], self.run["accomplice"]} - {-1})
+        names = " and ".join(dict.fromkeys(self.program.labels[j] for j in involved))
+        return f"chatter at t = {self.run['t']:.6g}: no time passes between switches of {names}"
+
+    def _describe_blow_up(self) -> str:
+        y, slope = self.work[memory.Y], self.work[memory.SLOPE]
+        with np.errstate(all="ignore"):
+            speed = np.nan_to_num(np.abs(slope) / self.work[memory.SCALE], nan=np.inf)
+        grown = np.abs(y) / (np.abs(self.first) + 1)
+        i = int(np.argmax(grown if grown.max() > 1e6 else speed))
+        name = self.system.variables[i]
+        what = "blows up" if grown[i] > 1e6 or np.isfinite(slope[i]) else "has no value"
+        return (
+            f"the solution {what} at t = {self.run['t']:.6g}, where {name} = {y[i]:.6g} and "
+            f"d{name}/dt = {slope[i]:.6g}. Check the signs, parameters and initial values in "
+            f"the equation of {name}"
+        )
+
+    def _describe_limit(self, max_steps: int) -> str:
+        steps, t = self.run["steps"], self.run["t"]
+        limit = "the step limit" if steps >= max_steps else "all that dense output has room for"
+        return (
+            f"{steps} steps, {limit}, reached only t = {t:.6g} of {self.span[1]:.6g}. "
+            "Run for a shorter time, or with a looser tolerance"
+        )
+
+
+def _doubled(array: Array) -> Array:
+    larger = np.empty((2 * len(array), *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger

@@ -1,0 +1,99 @@
+"""A System as the kernel wants it: machine code, and tables of what to watch and reset."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import symengine
+
+from dstemplate.simulation.discontinuities import switches_in
+from dstemplate.simulation.engine.memory import (
+    CEILING,
+    EVENT,
+    FLOOR,
+    HEAV,
+    LEVEL,
+    Newton,
+    Watch,
+)
+from dstemplate.system.derivatives import jacobian_entries
+from dstemplate.system.evaluation import MachineCode, compiled
+from dstemplate.system.events import Event
+from dstemplate.system.expressions import Expr, called, where
+from dstemplate.system.frozen import per_structure
+from dstemplate.system.system import System
+
+
+@dataclass(frozen=True)
+class Program:
+    """All that a run needs and that no parameter value changes. Events are watched first."""
+
+    rates: MachineCode
+    watched: MachineCode
+    resets: MachineCode
+    switches: tuple[Expr, ...]
+    labels: tuple[str, ...]
+    watch: Watch
+
+    def new_watch(self) -> Watch:
+        return Watch(*(array.copy() for array in self.watch))
+
+
+@per_structure
+def program_for(system: System, events: tuple[Event, ...]) -> Program:
+    rates = tuple(system.equations.values())
+    functions = [where(event.armed, event.function, symengine.nan) for event in events]
+    # The equations' own switches come first, so that other events can share their machine code.
+    own = switches_in(system, *rates)
+    switches = tuple(dict.fromkeys([*own, *switches_in(system, *functions)]))
+
+    labels = [f"'{event.name}'" for event in events]
+    rows = [(EVENT, e.direction, 0, bool(e.resets or e.terminal), e.terminal) for e in events]
+    for slot, switch in enumerate(switches, len(system.delays)):
+        for kind in (HEAV,) if called(switch) == "heav" else (FLOOR, CEILING):
+            functions.append(switch.args[0])
+            labels.append(str(switch)[:80])
+            rows.append((kind, 0, slot, True, 0))
+
+    position = {name: i for i, name in enumerate(system.variables)}
+    targets = [(j, position[name]) for j, event in enumerate(events) for name in event.resets]
+    resets = tuple(value for event in events for value in event.resets.values())
+    watch = Watch(
+        np.zeros((LEVEL + 1, len(rows))),
+        *_columns(rows, 5),
+        np.zeros(len(rows), np.int64),
+        np.zeros(len(system.delays) + len(switches)),
+        *_columns(targets, 2),
+        np.zeros(len(resets)),
+    )
+    return Program(
+        compiled(system, rates, own),
+        compiled(system, tuple(functions), switches),
+        compiled(system, resets),
+        own,
+        tuple(labels),
+        watch,
+    )
+
+
+@per_structure
+def _jacobian(system: System, switches: tuple[Expr, ...]) -> tuple[MachineCode, list[np.ndarray]]:
+    entries = jacobian_entries(system)
+    return compiled(system, tuple(entries.values()), switches), _columns(list(entries), 2)
+
+
+def jacobian_for(system: System, program: Program) -> tuple[MachineCode, Newton]:
+    """The Jacobian's machine code, and room to factor it."""
+    code, (rows, columns) = _jacobian(system, program.switches)
+    return code, room_to_factor(len(system.equations), rows, columns)
+
+
+def room_to_factor(n: int, rows: np.ndarray, columns: np.ndarray) -> Newton:
+    matrices = np.zeros((n, n)), np.zeros((n, n), complex)
+    pivots = np.zeros((2, n), np.int64)
+    return Newton(rows, columns, np.zeros(len(rows)), *matrices, pivots, np.zeros(n, complex))
+
+
+def _columns(rows: list, count: int) -> list[np.ndarray]:
+    return list(np.array(rows, np.int64).reshape(-1, count).T.copy())
