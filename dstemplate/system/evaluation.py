@@ -41,8 +41,7 @@ class MachineCode:
             opt=int(lowered.instructions <= _MOST_INSTRUCTIONS_TO_OPTIMISE),
             jit=True,
         )
-        self._context = llvm.create_context()
-        module = llvm.parse_assembly(lowered.assembly, self._context)
+        module = llvm.parse_assembly(lowered.assembly, llvm.get_global_context())
         self._engine = llvm.create_mcjit_compiler(module, machine)
         self._engine.finalize_object()
         address_of = self._engine.get_function_address
@@ -50,10 +49,6 @@ class MachineCode:
         self._constants = lowered.constants
         self.each = CFUNCTYPE(None, c_int64, *[c_void_p] * 5)(address_of("each"))
         self.address: int = address_of("run")
-
-    def __del__(self) -> None:
-        if hasattr(self, "_engine"):
-            self._engine.close()  # before its context goes
 
     def constants(self, system: System) -> Array:
         """The pool of constants for this System's parameter values."""

@@ -98,6 +98,11 @@ class System(Viewable):
         """Every name that an expression may use."""
         return ("t", *self.equations, *self.parameters, *self.definitions, *self.delays)
 
+    @property
+    def settable(self) -> tuple[str, ...]:
+        """Every name that ``set`` takes."""
+        return (*self.parameters, *self.equations)
+
     def resolve(self, name: str, among: Iterable[str] | None = None, kind: str = "quantity") -> str:
         """The model's own spelling of a name that a user wrote."""
         known = (*self.names, *self.outputs) if among is None else tuple(among)
@@ -120,7 +125,7 @@ class System(Viewable):
         parameters, initial = dict(self.parameters), dict(self.initial)
         for name, value in {**(values or {}), **more}.items():
             if name not in parameters and name not in initial:
-                name = self.resolve(name, [*parameters, *initial], "parameter or variable")
+                name = self.resolve(name, self.settable, "parameter or variable")
             if not math.isfinite(value):
                 raise InputError(f"'{name}' must be a finite number, not {value}")
             (parameters if name in parameters else initial)[name] = float(value)

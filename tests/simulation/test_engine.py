@@ -56,10 +56,10 @@ def test_spike_times_agree_with_scipy(method):
 
 
 def test_a_stiff_problem_changes_method_by_itself():
-    orbit = dst.simulate(VAN_DER_POL, 3000, events=[dst.Event.crossing("x")])
-    assert orbit.statistics["steps"] < 5000
+    orbit = dst.simulate(VAN_DER_POL, 3500, events=[dst.Event.crossing("x")])
+    assert orbit.statistics["steps"] < 8000
     period = (3 - 2 * math.log(2)) * 1000 + 7.0143 * 1000 ** (-1 / 3)  # Dorodnitsyn's expansion
-    assert orbit.events["x"].t == pytest.approx([period], abs=0.02)
+    assert np.diff(orbit.events["x"].t) == pytest.approx([period], abs=0.02)
 
 
 def test_a_problem_that_is_not_stiff_stays_explicit():

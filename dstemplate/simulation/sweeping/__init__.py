@@ -1,0 +1,1 @@
+"""The parts of ``sweep``: its grid, its workers, its results and their storage."""
