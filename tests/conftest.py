@@ -16,3 +16,11 @@ def corpus():
     if not folder.is_dir():
         pytest.skip("the model corpus is not beside this checkout")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def studies_are_quick_and_fresh(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("DSTEMPLATE_RESOLUTION", "quick")
+        patch.setenv("DSTEMPLATE_OUTPUT", str(tmp_path_factory.mktemp("output")))
+        yield

@@ -1,0 +1,1 @@
+"""The studies' figures: a module a study, whose ``FIGURES`` draw from its stored results."""
