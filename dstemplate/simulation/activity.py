@@ -1,0 +1,89 @@
+"""Names for what a voltage does, by rules that need no units."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dstemplate.simulation.feedback import Drive, Feedback
+from dstemplate.simulation.orbit import Activity, Orbit
+from dstemplate.simulation.traces import Trace, peaks, reset_times
+from dstemplate.system.evaluation import Array, Evaluator
+from dstemplate.system.system import System
+
+#: An interval between spikes is a pause if it is this many times the intervals of a burst.
+PAUSE = 2.5
+
+#: A spike stands out by this share of the voltage's range, and its top is above this share of it.
+#: So the small spikes on a plateau count, and ripples below threshold do not.
+PROMINENCE, HEIGHT = 0.02, 0.45
+
+
+def spike_peaks(v: Array) -> list[tuple[int, int]]:
+    """The samples at the foot and at the top of each spike of a voltage."""
+    low, span = v.min(), np.ptp(v)
+    return [
+        (foot, top) for foot, top in peaks(v, PROMINENCE * span) if v[top] > low + HEIGHT * span
+    ]
+
+
+def activity_of_cycle(cycle: Orbit, voltage: str) -> Activity:
+    """``bursting`` if the spikes of a cycle, which starts at its lowest voltage, have a pause."""
+    trace = Trace(cycle, voltage)
+    times = trace.t[[top for _, top in spike_peaks(trace.v)]]
+    intervals = np.diff(times, append=times[:1] + cycle.end - cycle.start)
+    paused = len(times) > 1 and intervals.max() > PAUSE * intervals.min()
+    return "bursting" if paused else "spiking"
+
+
+def activity_of_run(run: Orbit, loop: Feedback, drive: Drive) -> Activity:
+    """What a cell does under a stimulus. A pause that the stimulus makes is no sign of bursting."""
+    if not fires(run, loop):
+        return "rest"
+    if drive.kind == "noise":
+        return "irregular"
+    trace = Trace(run, loop.voltage)
+    times = trace.t[[top for _, top in spike_peaks(trace.v)]]
+    intervals = np.diff(times)
+    changes = np.searchsorted(drive.changes, times)
+    undisturbed = changes[3:] == changes[:-3] if len(drive.changes) < 500 else True
+    pauses = intervals[1:-1] > np.maximum(PAUSE * intervals[2:], intervals[:-2])
+    return "bursting" if np.any(pauses & undisturbed) else "spiking"
+
+
+def fires(run: Orbit, loop: Feedback) -> bool:
+    """Whether the voltage is reset, or some large rise of it feeds on itself.
+
+    A passive response is stable all the way up. On the rise of a spike the Jacobian has an
+    eigenvalue with a positive real part, for long enough to matter.
+    """
+    if len(reset_times(run, loop.voltage)):
+        return True
+    trace = Trace(run, loop.voltage)
+    size = magnitudes(run.y[:, loop.columns])
+    rises = sorted(spike_peaks(trace.v), key=lambda rise: trace.v[rise[0]] - trace.v[rise[1]])
+    for foot, top in rises[:3]:
+        edges = trace.t[np.unique(np.linspace(foot, top, 25).astype(int))]
+        t = (edges[:-1] + edges[1:]) / 2
+        growth = np.linalg.eigvals(jacobians(run.system, run(t), t, loop.columns, size)).real
+        if np.maximum(growth.max(axis=1), 0) @ np.diff(edges) > 0.7:
+            return True
+    return False
+
+
+def magnitudes(states: Array) -> Array:
+    """The greatest magnitude of each variable, or 1 if it is 0 throughout."""
+    size = np.abs(states).max(axis=0)
+    return np.where(size > 0, size, 1.0)
+
+
+def jacobians(system: System, states: Array, t: Array, columns: list[int], size: Array) -> Array:
+    """``∂f/∂x`` for some variables, in units of their sizes, to about 8 digits.
+
+    These are central differences, which spare a model the compiling of its derivatives.
+    """
+    nudges = np.zeros((2, len(columns), len(system.variables)))
+    nudges[:, np.arange(len(columns)), columns] = 1e-6 * size, -1e-6 * size
+    rates = Evaluator(system, system.equations.values())(
+        states[:, None, None] + nudges, t[:, None, None]
+    )[..., columns]
+    return np.nan_to_num(np.swapaxes((rates[:, 0] - rates[:, 1]) / (2e-6 * size), 1, 2))

@@ -1,0 +1,98 @@
+"""The returns of an orbit to a Poincaré section: whether they repeat, and where they tend."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dstemplate.simulation.orbit import Orbit
+from dstemplate.system.evaluation import Array
+
+_MOST_SAMPLES, _HIGHEST_ORDER = 12, 4
+
+
+@dataclass(frozen=True)
+class Returns:
+    """The states at the times ``t``, in the given columns.
+
+    ``size`` is the magnitude of each of these variables, and ``noise`` the share of it that the
+    integrator cannot resolve.
+    """
+
+    orbit: Orbit
+    t: Array
+    columns: list[int]
+    size: Array
+    noise: float
+
+    @cached_property
+    def y(self) -> Array:
+        return self.orbit(self.t)[:, self.columns]
+
+    @cached_property
+    def gaps(self) -> Array:
+        """How far the last return is from those 1, 2, ... before it.
+
+        Each variable is measured against its own swing between the two returns. So a drift counts
+        as about 1 however slow it is, and neighbouring spikes of a long burst are no cycle.
+        """
+        if len(self.t) < 2:
+            return np.empty(0)
+        steps = self.orbit.y[:, self.columns]
+        cuts = np.minimum(np.searchsorted(self.orbit.t, self.t), len(steps) - 1)
+        highest = np.maximum.accumulate(np.maximum.reduceat(steps, cuts)[-2::-1])
+        lowest = np.minimum.accumulate(np.minimum.reduceat(steps, cuts)[-2::-1])
+        change = np.abs(self.y[-2::-1] - self.y[-1])
+        resolved = np.maximum(change - self.noise * self.size, 0)
+        return np.max(resolved / (np.maximum(highest - lowest, change) + 1e-300), axis=1)
+
+    @cached_property
+    def distances(self) -> Array:
+        """Like ``gaps``, but against the size of each variable."""
+        return np.max(np.abs(self.y[-2::-1] - self.y[-1:]) / self.size, axis=1)
+
+    def lag(self, within: float) -> int | None:
+        """The number of returns in a cycle, if the last cycle closes to within this gap.
+
+        Only the shortest candidate counts: an alternating approach closes sooner over two cycles.
+        """
+        near = np.flatnonzero(self.gaps <= max(within, 1e-3))
+        return int(near[0]) + 1 if len(near) and self.gaps[near[0]] <= within else None
+
+    def visits(self) -> int:
+        """On how many separate occasions the orbit had passed close to its last return."""
+        return int(np.sum(np.diff((self.gaps < 0.1).astype(int)) == 1))
+
+    def limit(self) -> Array | None:
+        """The state that the returns approach, if they do so in a way that can be trusted.
+
+        That is: a linear recurrence with every root inside the unit circle fits them, and its
+        limit moves far less from one return to the next than the returns do.
+        """
+        distances = self.distances[: len(self.t) // 5]
+        if not len(distances):
+            return None
+        lag = int(np.argmax(distances <= 3 * distances.min())) + 1
+        stride = lag * max(1, len(self.t) // lag * 2 // (3 * _MOST_SAMPLES))
+        samples = self.y[::-stride][:_MOST_SAMPLES][::-1] / self.size
+        best, least = None, 0.2 * np.abs(samples[-1] - samples[-2]).max()
+        for order in range(1, min(_HIGHEST_ORDER, (len(samples) - 2) // 2) + 1):
+            now, before = _extrapolated(samples, order), _extrapolated(samples[:-1], order)
+            if now is not None and before is not None and np.abs(now - before).max() < least:
+                best, least = now, np.abs(now - before).max()
+        reach = min(30 * np.abs(samples[-1] - samples[0]).max(), 0.25)
+        if best is None or np.abs(best - samples[-1]).max() > reach:
+            return None
+        return self.y[-1] + (best - samples[-1]) * self.size
+
+
+def _extrapolated(samples: Array, order: int) -> Array | None:
+    """Minimal polynomial extrapolation from the last samples; None unless it is stable."""
+    steps = np.diff(samples[-2 * order - 1 :], axis=0)
+    earlier = np.column_stack([steps[i : i + order].ravel() for i in range(order)])
+    weights = np.append(np.linalg.lstsq(earlier, -steps[order:].ravel(), rcond=1e-9)[0], 1)
+    if np.abs(np.roots(weights[::-1])).max(initial=0) >= 1:
+        return None
+    return samples[-1] + weights @ (samples[-order - 1 :] - samples[-1]) / weights.sum()

@@ -1,0 +1,113 @@
+"""The linearised flow along a stored cycle, as one matrix for each short interval.
+
+The matrices solve the adjoint equation ``Z' = -(∂f/∂x)ᵀ Z`` backward in time, in which direction
+it is stable, by one step of the three-stage Radau method, which no stiffness upsets.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dstemplate.simulation.discontinuities import switches_in
+from dstemplate.simulation.orbit import Orbit
+from dstemplate.simulation.tangent import propagate, tangent_system
+from dstemplate.simulation.traces import reset_times
+from dstemplate.system.derivatives import Differential
+from dstemplate.system.evaluation import Array, Evaluator
+from dstemplate.system.expressions import ZERO, Expr
+from dstemplate.system.frozen import per_structure
+from dstemplate.system.system import System
+
+_NODES = np.array([0.4 - 6**0.5 / 10, 0.4 + 6**0.5 / 10, 1])
+_POWERS = np.arange(1, 4)
+_WEIGHTS = _NODES[:, None] ** _POWERS / _POWERS @ np.linalg.inv(_NODES[:, None] ** (_POWERS - 1))
+_NUMBERS_AT_ONCE = 2_000_000
+
+
+class Transitions:
+    """``Z(t[k]) = matrices[k] @ Z(t[k + 1])`` for the variables in ``columns``, over one period.
+
+    Each jump has a narrow interval of its own, which the tangent equations cross. The times start
+    away from any jump, and so run on past the end of the cycle.
+    """
+
+    def __init__(self, cycle: Orbit, columns: list[int]) -> None:
+        assert cycle.period is not None
+        self.cycle, self.columns = cycle, columns
+        self.size = np.abs(cycle.y[:, columns]).max(axis=0) + 1e-12
+        few = len(cycle.t) * len(columns) ** 2 < _NUMBERS_AT_ONCE
+        grid = cycle.grid(max(1 + 2 * few, 200 // len(cycle.t)))
+        widest = np.argmax(np.diff(grid))
+        start, margin = grid[widest : widest + 2].mean(), 1e-7 * cycle.period
+
+        def unrolled(t: Array) -> Array:
+            return np.sort(np.where(t < start, t + cycle.period, t))
+
+        jumps, t = unrolled(_jump_times(cycle)), unrolled(grid[1:])
+        opens = jumps[np.diff(jumps, prepend=-np.inf) > 4 * margin] - margin
+        closes = jumps[np.diff(jumps, append=np.inf) > 4 * margin] + margin
+        t = t[np.searchsorted(opens, t) == np.searchsorted(closes, t)]
+        self.t = np.unique(np.r_[start, t, opens, closes, start + cycle.period])
+        self.jumps = np.searchsorted(self.t, opens)
+        self.matrices = self.between(self.t[:-1], self.t[1:])
+        for k in self.jumps:
+            self.matrices[k] = self._across(self.t[k], self.t[k + 1]).T
+
+    def product(self) -> Array:
+        """The transpose of the monodromy matrix, in units of the variables' sizes."""
+        product = np.eye(len(self.columns))
+        for matrix in self.matrices:
+            product = product @ matrix
+        return self.size[:, None] * product / self.size
+
+    def between(self, early: Array, late: Array) -> Array:
+        """The matrices that take ``Z`` from late times to early ones, with no jump between."""
+        n = len(self.columns)
+        matrices = np.empty((len(early), n, n))
+        identities = np.tile(np.eye(n), (3, 1))
+        chunk = max(_NUMBERS_AT_ONCE // (9 * n * n), 1)
+        for first in range(0, len(early), chunk):
+            part = slice(first, first + chunk)
+            h = (late - early)[part, None]
+            slopes = self._transposed_jacobians(late[part, None] - h * _NODES) * h[..., None, None]
+            stages = np.einsum("ij,kjab->kiajb", -_WEIGHTS, slopes).reshape(-1, 3 * n, 3 * n)
+            stages += np.eye(3 * n)
+            matrices[part] = np.linalg.solve(stages, identities)[:, -n:]
+        return matrices
+
+    def _transposed_jacobians(self, t: Array) -> Array:
+        system, n = self.cycle.system, len(self.columns)
+        places, entries = _jacobian(system, tuple(self.columns))
+        jacobians = np.zeros((*t.shape, n * n))
+        jacobians[..., places] = Evaluator(system, entries)(self.cycle(t), t)
+        return jacobians.reshape(*t.shape, n, n)
+
+    def _across(self, before: float, after: float) -> Array:
+        system = self.cycle.system
+        vectors = np.eye(len(system.variables))[:, self.columns]
+        tangent = tangent_system(system)
+        moved = propagate(tangent, self.cycle(before), vectors, before, after - before)[1]
+        return moved[self.columns]
+
+
+@per_structure
+def _jacobian(system: System, columns: tuple[int, ...]) -> tuple[list[int], list[Expr]]:
+    """The entries of ``(∂f/∂x)ᵀ`` that are not 0, and their places in the flattened matrix."""
+    names = [system.variables[column] for column in columns]
+    entries = [
+        slope(system.equations[name])
+        for slope in (Differential(system, {name: 1}) for name in names)
+        for name in names
+    ]
+    places = [place for place, entry in enumerate(entries) if entry != ZERO]
+    return places, [entries[place] for place in places]
+
+
+def _jump_times(cycle: Orbit) -> Array:
+    """The times of resets, and of the ends of those steps after which a switch has flipped."""
+    switches = switches_in(cycle.system, *cycle.system.equations.values())
+    if not switches:
+        return reset_times(cycle)
+    values = cycle.evaluate(switches, (cycle.t[:-1] + cycle.t[1:]) / 2)
+    flips = (values != np.roll(values, -1, axis=0)).any(axis=1)
+    return np.union1d(reset_times(cycle), cycle.t[1:][flips])

@@ -1,0 +1,168 @@
+"""How an attractor answers small perturbations: multipliers, exponents and the adjoint.
+
+All three cover the variables that act on the voltage; accumulators and clocks are left out.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dstemplate.errors import InputError, ModelWarning
+from dstemplate.simulation.attractors import limit_cycle
+from dstemplate.simulation.feedback import Feedback, drive, feedback
+from dstemplate.simulation.orbit import Orbit
+from dstemplate.simulation.tangent import propagate, tangent_system
+from dstemplate.simulation.transitions import Transitions
+from dstemplate.system.evaluation import Array, Evaluator
+from dstemplate.system.system import System
+from dstemplate.system.voltage import find_voltage
+
+
+def floquet_multipliers(model: Orbit | System) -> NDArray[np.complex128]:
+    """The factors by which perturbations of a cycle grow in a period, largest first.
+
+    One is 1, unless the cycle is forced; its error is a measure of the others'. The cycle is
+    stable if the others lie inside the unit circle.
+    """
+    cycle = as_cycle(model, "Floquet multipliers")
+    multipliers = np.linalg.eigvals(Transitions(cycle, _loop(cycle.system).columns).product())
+    return multipliers[np.argsort(-np.abs(multipliers), kind="stable")].astype(complex)
+
+
+def lyapunov_exponents(
+    model: Orbit | System, count: int = 1, *, time: float | None = None, tol: float = 1e-8
+) -> Array:
+    """The mean rates at which perturbations grow, per unit of time, largest first.
+
+    Args:
+        model: An Orbit to go on from, or a System, whose attractor is found first.
+        count: How many exponents.
+        time: How long to average, after a quarter as long for the perturbations to line up. By
+            default 40 periods, or 40 times the length of an Orbit that has none.
+    """
+    orbit = model if isinstance(model, Orbit) else limit_cycle(model)
+    columns = _loop(orbit.system).columns
+    if not 1 <= count <= len(columns):
+        raise InputError(f"{orbit.system.name} has 1 to {len(columns)} exponents, not {count}")
+    time = 40 * (orbit.end - orbit.start) if time is None else time
+    tangent = tangent_system(orbit.system, count)
+    return growth_rates(tangent, orbit.y[-1], count, orbit.end, time, columns=columns, tol=tol)
+
+
+def growth_rates(
+    tangent: System,
+    state: Array,
+    count: int,
+    t0: float,
+    time: float,
+    *,
+    columns: Sequence[int] | None = None,
+    tol: float = 1e-8,
+) -> Array:
+    """Lyapunov exponents from any tangent System, by orthonormalising ``count`` perturbations.
+
+    That is done whenever they have stretched by a few e-folds, before rounding can merge them.
+    """
+    if not 0 < time < np.inf:
+        raise InputError(f"the time to average over must be positive and finite, not {time:g}")
+    rows = list(range(len(state)) if columns is None else columns)
+    vectors = np.zeros((len(state), count))
+    vectors[rows] = np.linalg.qr(np.random.default_rng(0).normal(size=(len(rows), count)))[0]
+    t, interval = t0, time / 200
+    for end in (t0 + time / 4, t0 + time / 4 + time):
+        stretched = np.zeros(count)
+        while t < end:
+            step = min(interval, end - t)
+            later, moved = propagate(tangent, state, vectors, t, step, tol)
+            basis, triangle = np.linalg.qr(moved[rows])
+            stretch = np.log(np.maximum(np.abs(np.diag(triangle)), 1e-300))
+            spread = max(stretch.max(), 0) - min(stretch.min(), 0)
+            if spread > 11 and step > 1e-7 * time:
+                interval = step / 4
+                continue
+            interval = min(interval * (2 if spread < 4 else 1), time / 20)
+            state, vectors[rows], stretched = later, basis, stretched + stretch
+            t = end if step == end - t else t + step
+    return np.sort(stretched / time)[::-1]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Adjoint:
+    """The infinitesimal phase response ``Z`` of a cycle, scaled so that ``Z · f = 1``.
+
+    A small kick ``δx`` at time ``t`` *advances* all later cycles by the time ``Z(t) · δx``. So a
+    defect ``δ(t)`` in dV/dt shortens the period by ``∫ Z_V δ dt``.
+    """
+
+    orbit: Orbit
+    _transitions: Transitions
+    _values: Array  # at the transitions' times
+
+    def __repr__(self) -> str:
+        return f"<Adjoint of {self.orbit.system.name}>"
+
+    def __call__(self, t: ArrayLike) -> Array:
+        """``Z`` at any times, with shape ``(*t.shape, variables)``."""
+        steps, times = self._transitions, np.asarray(t, float)
+        inside = steps.t[0] + (times.ravel() - steps.t[0]) % (steps.t[-1] - steps.t[0])
+        after = np.clip(np.searchsorted(steps.t, inside), 1, len(steps.t) - 1)
+        values = self._values[after]
+        smooth = ~np.isin(after - 1, steps.jumps) & (steps.t[after] - inside > 1e-12 * steps.t[-1])
+        for part in np.array_split(np.flatnonzero(smooth), 1 + len(inside) // 2000):
+            matrices = steps.between(inside[part], steps.t[after[part]])
+            values[part] = np.einsum("kab,kb->ka", matrices, values[part])
+        z = np.zeros((len(inside), len(self.orbit.system.variables)))
+        z[:, steps.columns] = values
+        return z.reshape(*times.shape, -1)
+
+    def at(self, variable: str, t: ArrayLike) -> Array:
+        """One component of ``Z``, in time per unit of that variable."""
+        system = self.orbit.system
+        name = system.resolve(variable, system.variables, "variable")
+        return self(t)[..., system.variables.index(name)]
+
+
+def adjoint(model: Orbit | System) -> Adjoint:
+    """The periodic solution of ``Z' = -(∂f/∂x)ᵀ Z`` along a cycle, with its jumps."""
+    cycle = as_cycle(model, "An adjoint")
+    system, loop = cycle.system, _loop(cycle.system)
+    if drive(system, loop).kind != "constant":
+        raise InputError(f"{system.name} is forced, so no kick shifts its phase for good")
+    steps = Transitions(cycle, loop.columns)
+    flow = Evaluator(system, system.equations.values())(cycle(steps.t[0]), steps.t[0])[loop.columns]
+    multipliers, vectors = np.linalg.eig(steps.product())
+    along = np.argmax(np.abs(flow / steps.size @ vectors) / (np.abs(multipliers - 1) + 1e-3))
+    if abs(multipliers[along] - 1) > 0.02:
+        message = (
+            f"the cycle of {system.name} is too sensitive for an accurate adjoint: the multiplier "
+            f"that should be 1 is {multipliers[along].real:.3g}"
+        )
+        warnings.warn(message, ModelWarning, stacklevel=2)
+    values = np.empty((len(steps.t), len(flow)))
+    last = vectors[:, along] / steps.size
+    values[-1] = (last / (last @ flow)).real
+    for k in reversed(range(len(steps.matrices))):
+        values[k] = steps.matrices[k] @ values[k + 1]
+    steps.matrices = steps.matrices[:0].copy()  # they are large, and no longer needed
+    return Adjoint(cycle, steps, values)
+
+
+def as_cycle(model: Orbit | System, purpose: str) -> Orbit:
+    """A cycle as it is given, or the one that a System settles on."""
+    orbit = model if isinstance(model, Orbit) else limit_cycle(model)
+    if orbit.period is None:
+        found = f"its activity is {orbit.activity}" if orbit.activity else "pass limit_cycle(model)"
+        raise InputError(f"{purpose}: there is no cycle of {orbit.system.name} here; {found}")
+    return orbit
+
+
+def _loop(system: System) -> Feedback:
+    loop = feedback(system, find_voltage(system))
+    if loop.delayed:
+        raise InputError(f"{system.name} has a delay, so its perturbations have no finite basis")
+    return loop
