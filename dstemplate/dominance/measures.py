@@ -1,0 +1,137 @@
+"""A measure of dominance along an orbit, and the instants at which its active set changes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dstemplate.dominance.sets import Mask, Ranking, active, ranking, sizes
+from dstemplate.simulation.orbit import Orbit
+from dstemplate.system.evaluation import Array, Evaluator
+from dstemplate.system.expressions import Expr, called
+
+_SAMPLES = 200_000  # aimed at, with between 2 and 16 in each of the integrator's steps
+_CHUNK = 20_000
+_HALVINGS = 24
+_STATE_ERROR = 1e-7  # ten times the integrator's default tolerance
+
+
+def sample_times(orbit: Orbit) -> Array:
+    """Times that resolve the orbit, more finely if it is short."""
+    return orbit.grid(int(np.clip(_SAMPLES // len(orbit.t), 2, 16)))
+
+
+def evaluate(orbit: Orbit, exprs: list[Expr], t: Array) -> Array:
+    """``orbit.evaluate`` for a row of times of any length, in bounded working memory."""
+    chunks = np.array_split(t, len(t) // _CHUNK + 1)
+    return np.concatenate([orbit.evaluate(exprs, chunk) for chunk in chunks])
+
+
+def stretches(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first index and the length of each run of equal labels."""
+    firsts = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
+    return firsts, np.diff(np.r_[firsts, len(labels)])
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """One quantity an input, such as Ψ, along an orbit whose System defines those quantities.
+
+    Attributes:
+        ordered: Whether a change of order within the active set begins a new epoch.
+        is_rate: Whether the quantities vanish at rest, and so leave nothing but numerical error.
+    """
+
+    orbit: Orbit
+    quantities: Mapping[str, Expr]
+    sigma: float
+    ordered: bool = True
+    is_rate: bool = False
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.quantities)
+
+    @cached_property
+    def t(self) -> Array:
+        return sample_times(self.orbit)
+
+    def magnitudes(self, t: Array) -> Array:
+        """The values that are ranked, with shape ``(times, names)``; 0 where the cell is still."""
+        magnitudes = sizes(evaluate(self.orbit, self._signed, t))
+        magnitudes[self.still[np.searchsorted(self.t, t, "right").clip(1) - 1]] = 0
+        return magnitudes
+
+    def active(self, t: Array) -> Ranking:
+        """The active set at each time."""
+        magnitudes = self.magnitudes(t)
+        return ranking(active(magnitudes, self.sigma), magnitudes if self.ordered else None)
+
+    @cached_property
+    def still(self) -> Mask:
+        """At each of ``t``, whether the rates are no larger than the state's error makes them."""
+        if not (self.is_rate and self.quantities):
+            return np.zeros(len(self.t), bool)
+        orbit, evaluator = self.orbit, Evaluator(self.orbit.system, self._signed)
+        shake = 1 + _STATE_ERROR * np.cos(np.arange(orbit.y.shape[1]) * 2.4)
+        with np.errstate(all="ignore"):
+            errors = sizes(evaluator(orbit.y * shake, orbit.t) - evaluator(orbit.y, orbit.t))
+        noise = np.interp(self.t, orbit.t, self.sigma * errors.max(axis=1))
+        largest = sizes(self._sampled).max(axis=1)
+        firsts, lengths = stretches(largest <= noise)
+        clear = np.logical_or.reduceat(largest > 30 * noise, firsts)
+        firsts, lengths = stretches(still := np.repeat(~clear, lengths))
+        lasting = lengths >= min(len(self.t), 2 * len(self.t) // len(orbit.t))
+        return np.repeat(still[firsts] & lasting, lengths)
+
+    @cached_property
+    def boundaries(self) -> Array:
+        """Every time at which the active set changes, found by bisection."""
+        t = np.union1d(self.t, self._zeros())
+        sets = self.active(t)
+        before = np.flatnonzero((sets[1:] != sets[:-1]).any(axis=1))
+        left, right, first, last = t[before], t[before + 1], sets[before], sets[before + 1]
+        found = [np.empty(0)]
+        while len(left):  # one interval may hold several changes
+            change = self._first_change(left, right, first)
+            found.append(change)
+            now = self.active(change)
+            more = (now != last).any(axis=1) & (change < right) & (change > left)
+            left, right, first, last = change[more], right[more], now[more], last[more]
+        return np.unique(np.concatenate(found))
+
+    def _first_change(self, left: Array, right: Array, first: Ranking) -> Array:
+        for _ in range(_HALVINGS):
+            middle = (left + right) / 2
+            same = (self.active(middle) == first).all(axis=1)
+            left, right = np.where(same, middle, left), np.where(same, right, middle)
+        return right
+
+    def _zeros(self) -> Array:
+        """Where an active input passes through 0, and so leaves the set for however short a time."""
+        values = self._sampled
+        members = active(sizes(values), self.sigma) & ~self.still[:, None]
+        flips = (np.signbit(values[1:]) != np.signbit(values[:-1])) & members[1:] & members[:-1]
+        step, column = np.nonzero(flips)
+        left, right = self.t[step], self.t[step + 1]
+        negative = np.signbit(values[step, column])
+        for _ in range(_HALVINGS // 2):
+            middle = (left + right) / 2
+            now = evaluate(self.orbit, self._signed, middle)[np.arange(len(step)), column]
+            same = np.signbit(now) == negative
+            left, right = np.where(same, middle, left), np.where(same, right, middle)
+        return right
+
+    @cached_property
+    def _sampled(self) -> Array:
+        return evaluate(self.orbit, self._signed, self.t)
+
+    @cached_property
+    def _signed(self) -> list[Expr]:
+        """The quantities without their outer ``abs``, so that their zeros can be bracketed."""
+        definitions = self.orbit.system.definitions
+        bodies = [definitions.get(str(each), each) for each in self.quantities.values()]
+        return [body.args[0] if called(body) == "abs" else body for body in bodies]
