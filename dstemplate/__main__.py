@@ -1,0 +1,5 @@
+"""``python -m dstemplate``."""
+
+from dstemplate.cli import main
+
+main()
