@@ -1,0 +1,151 @@
+"""Holding a template against an orbit: the margin of each of its demands."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import networkx as nx
+import numpy as np
+
+from dstemplate.errors import InputError
+from dstemplate.simulation.orbit import Orbit
+from dstemplate.system.evaluation import Array
+from dstemplate.templates.context import thresholds
+from dstemplate.templates.kinds import fill
+from dstemplate.templates.match import Finding, Match, Regime
+from dstemplate.templates.roles import Roles, UnboundRole
+from dstemplate.templates.rules import Rule
+from dstemplate.templates.traces import Traces
+from dstemplate.templates.walks import Visit, Walk, Walker
+
+if TYPE_CHECKING:
+    from dstemplate.templates.template import Template
+
+#: The least shortfall of a failure, so that its margin is never 0.
+_LEAST_SHORTFALL = 1e-12
+
+
+def check(template: Template, orbit: Orbit, given: Roles, sigma: float, gamma: float) -> Match:
+    """See ``Template.check``."""
+    if not isinstance(orbit, Orbit):
+        raise InputError(f"a template is checked on an orbit or its dominant scales, not {orbit!r}")
+    thresholds(sigma, gamma)
+    match = partial(Match, template, orbit, sigma=sigma, gamma=gamma)
+    roles, reasons = fill(template.roles, orbit.system, given, orbit)
+
+    def refused(reason: str) -> Match:
+        return match(-1.0, (), (Finding("model", template.start, reason, None, -1.0),), roles)
+
+    if reasons:
+        return refused(reasons[0])
+    if orbit.activity == "rest" and not nx.is_directed_acyclic_graph(template):
+        return refused("the model comes to rest, and the template describes a rhythm")
+    try:
+        traces = Traces(orbit, template.rules, roles, sigma, gamma, template.parameters)
+    except UnboundRole as error:
+        return refused(error.message)
+
+    matches = []
+    for walk in list(Walker(template, traces).walks()) or [Walk([], stuck=True)]:
+        findings = tuple(_findings(template, traces, walk))
+        unreached = len(template) - len({visit.motif for visit in walk.visits}) if walk.stuck else 0
+        regimes = tuple(
+            Regime(v.motif, traces.time(v.first, v.way_in), traces.time(v.last, v.way_out))
+            for v in walk.visits
+        )
+        matches.append(match(_margin(findings, unreached), regimes, findings, roles))
+    return max(matches, key=lambda candidate: candidate.margin)
+
+
+def _margin(findings: tuple[Finding, ...], unreached: int) -> float:
+    worst: dict[tuple[str, str, str], float] = {}
+    for finding in sorted(findings, key=lambda finding: finding.margin):
+        worst.setdefault((finding.kind, finding.motif, finding.clause), finding.margin)
+    if (least := min(worst.values(), default=1.0)) > 0:
+        return least
+    shortfall = max(unreached - sum(min(m, 0) for m in worst.values()), _LEAST_SHORTFALL)
+    return -shortfall / (1 + shortfall)
+
+
+def _findings(template: Template, traces: Traces, walk: Walk) -> Iterator[Finding]:
+    if template.entry is not None:
+        yield _entry(template.entry, template.start, traces)
+    motifs = template.motifs
+    closes = traces.period is not None and walk.visits and walk.visits[-1].way_out is not None
+    ends = [visit.last for visit in walk.visits]
+    next_ends = [*ends[1:], ends[0] + traces.size] if closes else [*ends[1:], *ends[-1:]]
+    for visit, next_end in zip(walk.visits, next_ends, strict=True):
+        if (domain := motifs[visit.motif].domain) is not None:
+            clauses = [_domain(clause, visit, traces) for clause in domain.clauses]
+            yield from sorted(clauses, key=lambda finding: finding.time or 0)
+            next_end = min(next_end, traces.next_change(domain, visit.first, False) or next_end)
+        if visit.way_out is not None:
+            yield _transition(visit.way_out, visit, next_end, traces)
+    if walk.stuck and walk.visits:
+        last = walk.visits[-1]
+        ways = [_missed(way.rule, last, traces) for way in template.exits(last.motif)]
+        yield max(ways, key=lambda finding: finding.margin)
+
+
+def _entry(rule: Rule, motif: str, traces: Traces) -> Finding:
+    """How far the entry rule ever gets past zero."""
+    values = traces.values(rule, 0, traces.size)
+    best = int(values.argmax())
+    clause = str(_weakest(rule, best, traces))
+    return Finding("entry", motif, clause, traces.time(best), float(values[best]))
+
+
+def _domain(clause: Rule, visit: Visit, traces: Traces) -> Finding:
+    """The least margin of a clause during a visit."""
+    wider = traces.values(clause, visit.first - 1, visit.last + 1)
+    values = wider[1:-1]
+    if (least := float(values.min())) <= 0:
+        failed = int((values <= 0).argmax())
+        when = traces.time(visit.first + failed, clause if failed else visit.way_in)
+        return Finding("domain", visit.motif, str(clause), when, least)
+    # A clause that changes with the switch itself is at zero there, and is no narrower for that.
+    head = _ramp(values) if wider[0] <= 0 else 0
+    tail = _ramp(values[head:][::-1]) if wider[-1] <= 0 else 0
+    lowest = head + int(values[head : len(values) - tail].argmin())
+    when = traces.time(visit.first + lowest)
+    return Finding("domain", visit.motif, str(clause), when, float(values[lowest]))
+
+
+def _ramp(values: Array) -> int:
+    """For how many samples the values rise."""
+    return int(np.append(np.diff(values) < 0, True).argmax())
+
+
+def _transition(rule: Rule, visit: Visit, latest: int, traces: Traces) -> Finding:
+    """How far a rule that was taken gets from zero: below it before, and above it afterwards.
+
+    If the rule flickers, any onset up to the ``latest`` sample would have done as well.
+    """
+    before = traces.values(rule, visit.first, visit.last)
+    end = traces.next_change(rule, visit.last, to=False)
+    after = traces.values(rule, visit.last, traces.size if end is None else max(end, latest))
+    lowest, highest = int(before.argmin()), int(after.argmax())
+    is_cut_short = end is None and highest == len(after) - 1
+    if is_cut_short or -before[lowest] < after[highest]:
+        index, margin, clause = visit.first + lowest, max(-before[lowest], _LEAST_SHORTFALL), rule
+    else:
+        index, margin = visit.last + highest, after[highest]
+        clause = _weakest(rule, index, traces)
+    return Finding("transition", visit.motif, str(clause), traces.time(index), float(margin))
+
+
+def _missed(rule: Rule, visit: Visit, traces: Traces) -> Finding:
+    """How near a rule comes to being false and then true."""
+    values = traces.values(rule, visit.first, visit.last)
+    crossing = np.minimum(values, np.maximum.accumulate(-values))
+    nearest = int(crossing.argmax())
+    index = visit.first + nearest
+    clause = f"a new onset of {rule}" if values[nearest] > 0 else _weakest(rule, index, traces)
+    margin = min(float(crossing[nearest]), -_LEAST_SHORTFALL)
+    return Finding("transition", visit.motif, str(clause), traces.time(index), margin)
+
+
+def _weakest(rule: Rule, index: int, traces: Traces) -> Rule:
+    return min(rule.clauses, key=lambda clause: traces.values(clause, index, index + 1)[0])

@@ -1,0 +1,115 @@
+"""Match: what came of holding a template against an orbit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from dstemplate.simulation.orbit import Orbit
+from dstemplate.templates.roles import Roles
+from dstemplate.views import Viewable
+
+if TYPE_CHECKING:
+    import pandas
+
+    from dstemplate.templates.template import Template
+
+
+class Regime(NamedTuple):
+    """One stay in a motif. On a cycle, the times may run on into the next period."""
+
+    motif: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Finding:
+    """How well one demand of a template is met.
+
+    Attributes:
+        kind: A clause of a ``domain`` rule must hold throughout its motif; the ``entry`` rule must
+            hold at some time, and a ``transition`` rule become true. ``model`` stands for a
+            failure before any rule was tried, such as a role that the model cannot fill.
+        clause: The clause in the field's notation; for ``model``, the reason.
+        time: When a domain clause first fails; otherwise when the margin is taken.
+    """
+
+    kind: Literal["domain", "entry", "transition", "model"]
+    motif: str
+    clause: str
+    time: float | None
+    margin: float
+
+    def __str__(self) -> str:
+        if self.time is None:
+            return self.clause
+        where, when = f"motif {self.motif}", f"t = {self.time:.6g}"
+        if self.margin > 0:
+            rule = {"domain": "in", "entry": "into", "transition": "out of"}[self.kind]
+            return f"{self.clause}, {rule} {where}, has a margin of {self.margin:.2g} at {when}"
+        if self.kind == "domain":
+            return f"in {where}, {self.clause} fails at {when}"
+        stuck = "begins" if self.kind == "entry" else "ends"
+        return f"{where} never {stuck}: it waits for {self.clause}, which comes nearest at {when}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Match(Viewable):
+    """A template held against an orbit.
+
+    Attributes:
+        margin: Positive exactly if the template holds, and then the least margin of any finding.
+            Otherwise -s / (1 + s), where s sums the shortfalls of the failing clauses and counts
+            1 for each motif that is never reached; -1 if the template cannot be tried.
+        regimes: The motifs that the orbit passes through, also after a domain rule has failed.
+        findings: Every demand that was tried, in the order of time.
+        roles: The model's name for each role.
+    """
+
+    template: Template
+    orbit: Orbit
+    margin: float
+    regimes: tuple[Regime, ...]
+    findings: tuple[Finding, ...]
+    roles: Roles
+    sigma: float
+    gamma: float
+
+    @property
+    def holds(self) -> bool:
+        return self.margin > 0
+
+    @property
+    def violation(self) -> Finding | None:
+        """The first failure, with its motif, clause and time."""
+        return next((finding for finding in self.findings if finding.margin <= 0), None)
+
+    @property
+    def narrowest(self) -> Finding | None:
+        """The finding with the least margin."""
+        return min(self.findings, key=lambda finding: finding.margin, default=None)
+
+    @property
+    def entry_time(self) -> float | None:
+        """When the first regime begins, if one does."""
+        return self.regimes[0].start if self.regimes else None
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A row a regime."""
+        import pandas
+
+        table = pandas.DataFrame(self.regimes, columns=Regime._fields)
+        return table.assign(duration=table["end"] - table["start"])
+
+    def __repr__(self) -> str:
+        verdict = "holds" if self.holds else "fails"
+        what = f"{self.template.name} on {self.orbit.system.name}"
+        return f"<Match of {what}: {verdict}, margin {self.margin:.3g}>"
+
+    def __str__(self) -> str:
+        name, model = self.template.name, self.orbit.system.name
+        if not self.holds:
+            return f"{name} fails on {model}: {self.violation}"
+        narrowest = f"; narrowest: {self.narrowest}" if self.findings else ""
+        return f"{name} holds on {model}{narrowest}"

@@ -1,0 +1,238 @@
+"""The simple rules: on dominance, on time scales, and on the level or slope of any quantity.
+
+A name in a rule is a role of its template, or else one of the model's own names.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from dstemplate.errors import InputError, did_you_mean
+from dstemplate.system.expressions import ONE, ZERO, Expr, call, expression, names_in, where
+from dstemplate.templates.formulas import quoted, written
+from dstemplate.templates.rules import Rule, greatest, least
+
+if TYPE_CHECKING:
+    from dstemplate.templates.context import Context
+
+LETTERS = {"psi": "Ψ", "omega": "Ω"}
+
+_TINY = 1e-300
+
+
+def excess(a: Expr, b: Expr) -> Expr:
+    """(a - b) / (a + b), for a, b ≥ 0. It is -1 where both are 0: nothing exceeds nothing."""
+    return 2 * a / call("max", a + b, _TINY) - 1
+
+
+@dataclass(frozen=True, repr=False)
+class Leader(Rule):
+    """One of these inputs has the greatest Ψ or Ω."""
+
+    inputs: tuple[str, ...]
+    measure: str
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.inputs
+
+    def margin(self, context: Context) -> Expr:
+        own, others = context.measures(self.measure, *self.inputs)
+        return excess(greatest(own), greatest(others or [ZERO]))
+
+    def union(self, other: Rule) -> Rule | None:
+        if isinstance(other, Leader) and other.measure == self.measure:
+            return replace(self, inputs=tuple(dict.fromkeys(self.inputs + other.inputs)))
+        return None
+
+    def __str__(self) -> str:
+        return self._written("=", "∈")
+
+    def denial(self) -> str:
+        return self._written("≠", "∉")
+
+    def _written(self, equals: str, among: str) -> str:
+        first, names = f"A_{LETTERS[self.measure]}[1]", ", ".join(map(quoted, self.inputs))
+        return f"{first} {among} {{{names}}}" if self.inputs[1:] else f"{names} {equals} {first}"
+
+
+@dataclass(frozen=True, repr=False)
+class Member(Rule):
+    """The input is in one of some sets: A or M of a measure, or F, N or S if there is none."""
+
+    input: str
+    sets: str
+    measure: str | None = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (self.input,)
+
+    def margin(self, context: Context) -> Expr:
+        if self.measure is None:
+            return self._time_scale(context)
+        (own,), others = context.measures(self.measure, self.input)
+        sigma, top = context.sigma, greatest(context.measures(self.measure)[1])
+        is_active = excess(sigma * own, greatest(others or [ZERO]))
+        if self.sets == "A" or not others:
+            return is_active if "A" in self.sets else -ONE
+        # In A or M: every input that is over σ times greater is itself active.
+        excused = (call("max", excess(sigma * own, x), excess(sigma * x, top)) for x in others)
+        is_either = where(own, least(excused), -1)
+        return is_either if "A" in self.sets else call("min", is_either, -is_active)
+
+    def _time_scale(self, context: Context) -> Expr:
+        tau, tau_v = context.time_constants(self.input)
+        is_fast, is_slow = excess(tau_v, context.gamma * tau), excess(tau, context.gamma * tau_v)
+        if self.sets == "FNS":
+            return ONE
+        margins = {"F": is_fast, "S": is_slow, "N": -call("max", is_fast, is_slow)}
+        if self.sets in margins:
+            return margins[self.sets]
+        return -next(margin for name, margin in margins.items() if name not in self.sets)
+
+    def union(self, other: Rule) -> Rule | None:
+        if isinstance(other, Member) and replace(other, sets=self.sets) == self:
+            return replace(self, sets="".join(sorted({*self.sets, *other.sets})))
+        return None
+
+    def __str__(self) -> str:
+        return self._written("∈")
+
+    def denial(self) -> str:
+        return self._written("∉")
+
+    def _written(self, among: str) -> str:
+        suffix = f"_{LETTERS[self.measure]}" if self.measure else ""
+        return f"{quoted(self.input)} {among} {' ∪ '.join(name + suffix for name in self.sets)}"
+
+
+@dataclass(frozen=True, repr=False)
+class Exceeds(Rule):
+    """One input has a greater Ψ or Ω than another."""
+
+    greater: str
+    lesser: str
+    measure: str
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (self.greater, self.lesser)
+
+    def margin(self, context: Context) -> Expr:
+        (a, b), _ = context.measures(self.measure, self.greater, self.lesser)
+        return excess(a, b)
+
+    def __str__(self) -> str:
+        letter = LETTERS[self.measure]
+        return f"{letter}[{quoted(self.greater)}] > {letter}[{quoted(self.lesser)}]"
+
+
+@dataclass(frozen=True, repr=False)
+class Threshold(Rule):
+    """A quantity is above (sign 1) or below (-1) a level."""
+
+    quantity: Expr
+    level: Expr
+    sign: int
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(sorted(names_in(self.quantity) | names_in(self.level)))
+
+    def margin(self, context: Context) -> Expr:
+        return self.sign * context.scaled(context.bound(self.quantity - self.level))
+
+    def __str__(self) -> str:
+        return f"{written(self.quantity)} {'>' if self.sign > 0 else '<'} {written(self.level)}"
+
+
+@dataclass(frozen=True, repr=False)
+class Slope(Rule):
+    """A quantity is rising (sign 1) or falling (-1)."""
+
+    quantity: Expr
+    sign: int
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(sorted(names_in(self.quantity)))
+
+    def margin(self, context: Context) -> Expr:
+        return self.sign * context.scaled(context.rate(context.bound(self.quantity)))
+
+    def __str__(self) -> str:
+        return f"{written(self.quantity)} {'rising' if self.sign > 0 else 'falling'}"
+
+
+def leader(name: str, measure: str = "psi") -> Rule:
+    """s = A[1]: the input has the greatest Ψ (``"psi"``) or Ω (``"omega"``)."""
+    return Leader((name,), measure_named(measure))
+
+
+def active(name: str, measure: str = "psi") -> Rule:
+    """s ∈ A: the input is within a factor σ of the leader."""
+    return Member(name, "A", measure_named(measure))
+
+
+def modulatory(name: str, measure: str = "psi") -> Rule:
+    """s ∈ M: the input is not active, but within a factor σ of the greatest that is not."""
+    return Member(name, "M", measure_named(measure))
+
+
+def exceeds(greater: str, lesser: str, measure: str = "psi") -> Rule:
+    """Ψ[a] > Ψ[b], or the same for Ω."""
+    return Exceeds(greater, lesser, measure_named(measure))
+
+
+def fast(name: str) -> Rule:
+    """s ∈ F: τ_s < τ_V / γ. An instantaneous gate is always fast."""
+    return Member(name, "F")
+
+
+def normal(name: str) -> Rule:
+    """s ∈ N: the gate is neither fast nor slow."""
+    return Member(name, "N")
+
+
+def slow(name: str) -> Rule:
+    """s ∈ S: τ_s > γ τ_V."""
+    return Member(name, "S")
+
+
+def above(quantity: Expr | str, level: Expr | str | float) -> Rule:
+    """x > level, each a name or an expression. As a transition: x rises through the level."""
+    return Threshold(_operand(quantity), _operand(level), 1)
+
+
+def below(quantity: Expr | str, level: Expr | str | float) -> Rule:
+    """x < level. As a transition: x falls through the level."""
+    return Threshold(_operand(quantity), _operand(level), -1)
+
+
+def rising(quantity: Expr | str) -> Rule:
+    """dx/dt > 0. As a transition: x passes a minimum."""
+    return Slope(_operand(quantity), 1)
+
+
+def falling(quantity: Expr | str) -> Rule:
+    """dx/dt < 0. As a transition: x passes a maximum."""
+    return Slope(_operand(quantity), -1)
+
+
+def measure_named(text: str) -> str:
+    """``psi`` or ``omega``, from either name or its letter."""
+    for name, letter in LETTERS.items():
+        if text.lower() in (name, letter.lower()):
+            return name
+    raise InputError(
+        f"the measure must be psi or omega, not '{text}'.{did_you_mean(text, LETTERS)}"
+    )
+
+
+def _operand(value: Expr | str | float) -> Expr:
+    if isinstance(value, float) and not math.isfinite(value):
+        raise InputError(f"a level must be a finite number, not {value}")
+    return expression(value)

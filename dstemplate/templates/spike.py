@@ -1,0 +1,62 @@
+"""The action-potential template of Clewley (2011), J Comput Neurosci 30:391, Table 1.
+
+The paper's four motifs cover one spike. The fifth, which closes the loop, is ours: the spike's own
+gates are reduced to n alone, and any other gate, which may well set the interval, stays live.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from dstemplate.templates.predicates import active, fast, leader, modulatory, slow
+from dstemplate.templates.reduction import Reduction
+from dstemplate.templates.template import Motif, Template, Transition
+
+
+def _plane(gate: str, *dropped: str) -> Reduction:
+    """The voltage sees one gate move, and the others as they were when the regime began."""
+    return Reduction(keep=(gate,), others="freeze", drop=dropped)
+
+
+_threshold = leader("m", "psi") & leader("m", "omega") & modulatory("n", "omega")
+_both_matter = (active("m") | modulatory("m")) & (active("n") | modulatory("n"))
+_neither_is_fast = ~fast("h") & ~fast("n")
+
+_motifs = {
+    motif.name: motif
+    for motif in (
+        Motif("I", active("m"), _plane("m"), "approach and upstroke"),
+        Motif("II", active("n") & _neither_is_fast, _plane("n", "leak", "applied"), "peak"),
+        Motif("III", _both_matter & _neither_is_fast, _plane("h", "leak", "applied"), "early fall"),
+        Motif("IV", None, _plane("m", "leak", "applied"), "downstroke"),
+        Motif("V", None, Reduction(keep=("n",), slave=("m", "h")), "recovery"),
+    )
+}
+
+action_potential = Template(
+    _motifs.values(),
+    [
+        Transition("I", "II", leader("n", "omega")),
+        Transition("II", "III", leader("h", "omega")),
+        Transition("III", "IV", leader("m", "omega")),
+        Transition("IV", "V", ~active("m", "omega")),
+        Transition("V", "I", _threshold),
+    ],
+    entry=_threshold,
+    name="action-potential",
+    description="sodium activation, the delayed rectifier and sodium inactivation lead in turn",
+    roles={"m": "sodium activation", "h": "sodium inactivation", "n": "delayed rectifier"},
+)
+
+#: With the two printed clauses that the paper's own tables contradict or leave undefined.
+action_potential_printed = action_potential.replace(
+    name="action-potential-printed",
+    description="the action potential as printed, with m ∉ A_Ψ at the peak and n ∈ S before it",
+    motifs=(
+        _motifs | {"II": replace(_motifs["II"], domain=~active("m") & _motifs["II"].domain)}
+    ).values(),
+    transitions=[
+        replace(way, rule=way.rule & slow("n")) if way.source == "I" else way
+        for way in action_potential.transitions
+    ],
+)

@@ -1,0 +1,276 @@
+"""Template: a mechanism, as a networkx graph of motifs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+
+from dstemplate.errors import InputError, did_you_mean
+from dstemplate.system.frozen import Frozen
+from dstemplate.system.system import System
+from dstemplate.templates.checking import check
+from dstemplate.templates.kinds import fill, finder
+from dstemplate.templates.notation import formula, parse_rule
+from dstemplate.templates.reduction import Formula, Reduction
+from dstemplate.templates.roles import Roles, UnboundRole
+from dstemplate.templates.rules import Rule
+from dstemplate.views import Viewable
+
+if TYPE_CHECKING:
+    import pandas
+
+    from dstemplate.dominance.scales import Dominance
+    from dstemplate.simulation.orbit import Orbit
+    from dstemplate.templates.match import Match
+
+
+@dataclass(frozen=True, init=False)
+class Motif:
+    """A phase of the mechanism, without times or equations.
+
+    Attributes:
+        domain: The rule that must hold throughout, if any.
+        reduction: How a hybrid simplifies the model here.
+    """
+
+    name: str
+    domain: Rule | None
+    reduction: Reduction
+    description: str
+
+    def __init__(
+        self,
+        name: str,
+        domain: Rule | str | None = None,
+        reduction: Reduction | None = None,
+        description: str = "",
+    ) -> None:
+        if not isinstance(name, str) or not name:
+            raise InputError(f"a motif's name must be some text, not {name!r}")
+        vars(self).update(
+            name=name,
+            domain=None if domain is None else parse_rule(domain),
+            reduction=reduction or Reduction(),
+            description=description,
+        )
+
+
+@dataclass(frozen=True, init=False)
+class Transition:
+    """A way out of a motif, taken at the instant at which ``rule`` *becomes* true.
+
+    Attributes:
+        handover: New values that a hybrid gives its variables then: numbers, or formulas in the
+            state before the switch.
+    """
+
+    source: str
+    target: str
+    rule: Rule
+    handover: Mapping[str, Formula] = field(default_factory=Frozen)
+
+    def __init__(
+        self,
+        source: str,
+        target: str,
+        rule: Rule | str,
+        handover: Mapping[str, Formula] | None = None,
+    ) -> None:
+        for value in (handover or {}).values():
+            formula(value)
+        values = {n: v if isinstance(v, str) else float(v) for n, v in (handover or {}).items()}
+        vars(self).update(
+            source=source, target=target, rule=parse_rule(rule), handover=Frozen(values)
+        )
+
+
+class Template(nx.MultiDiGraph, Viewable):
+    """A mechanism: motifs, and the transitions between them. Loops and branches are allowed.
+
+    It is a frozen networkx graph. A node has its ``motif``, and an edge its ``transition``.
+
+    Args:
+        motifs: The first is where a match, or a hybrid, starts.
+        entry: The rule that says when the first motif begins; by default, at once.
+        roles: The kind of each role that the rules use, such as ``{"m": "sodium activation"}``.
+        parameters: Levels that the rules or the reductions name and the model does not have.
+    """
+
+    def __init__(
+        self,
+        motifs: Iterable[Motif] | None = None,
+        transitions: Iterable[Transition] = (),
+        *,
+        entry: Rule | str | None = None,
+        name: str = "template",
+        description: str = "",
+        roles: Mapping[str, str] | None = None,
+        parameters: Mapping[str, float] | None = None,
+    ) -> None:
+        super().__init__()
+        if motifs is None:  # networkx builds its copies and views from an empty graph
+            return
+        self.graph.update(
+            name=name,
+            description=description,
+            entry=None if entry is None else parse_rule(entry),
+            roles=Frozen(roles or {}),
+            parameters=Frozen({n: _level(n, value) for n, value in (parameters or {}).items()}),
+        )
+        for kind in self.roles.values():
+            finder(kind)
+        for motif in motifs:
+            if motif.name in self:
+                raise InputError(f"there are two motifs named '{motif.name}'")
+            self.add_node(motif.name, motif=motif)
+        for transition in transitions:
+            for end in (transition.source, transition.target):
+                if end not in self:
+                    raise InputError(f"there is no motif '{end}'.{did_you_mean(end, self)}")
+            self.add_edge(transition.source, transition.target, transition=transition)
+        if not self:
+            raise InputError("a template needs at least one motif")
+        reached = {self.start, *nx.descendants(self, self.start)}
+        for motif_name in (node for node in self if node not in reached):
+            raise InputError(f"no transition leads from '{self.start}' to motif '{motif_name}'")
+        nx.freeze(self)
+
+    @property
+    def motifs(self) -> dict[str, Motif]:
+        return dict(self.nodes(data="motif"))
+
+    @property
+    def transitions(self) -> tuple[Transition, ...]:
+        return tuple(transition for _, _, transition in self.edges(data="transition"))
+
+    @property
+    def start(self) -> str:
+        """The name of the first motif."""
+        return next(iter(self))
+
+    @property
+    def entry(self) -> Rule | None:
+        return self.graph["entry"]
+
+    @property
+    def description(self) -> str:
+        return self.graph["description"]
+
+    @property
+    def roles(self) -> Mapping[str, str]:
+        return self.graph["roles"]
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return self.graph["parameters"]
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        """The entry, domain and transition rules, each once."""
+        domains = (motif.domain for motif in self.motifs.values())
+        rules = (self.entry, *domains, *(transition.rule for transition in self.transitions))
+        return tuple(dict.fromkeys(rule for rule in rules if rule is not None))
+
+    def exits(self, motif: str) -> tuple[Transition, ...]:
+        """The transitions out of a motif. The first to occur is taken."""
+        return tuple(transition for _, _, transition in self.out_edges(motif, data="transition"))
+
+    def replace(self, **fields: Any) -> Template:
+        """A Template with some arguments of the constructor replaced."""
+        own = {"motifs": self.motifs.values(), "transitions": self.transitions, **self.graph}
+        return Template(**(own | fields))
+
+    def bind(self, system: System, roles: Roles | None = None, orbit: Orbit | None = None) -> Roles:
+        """The model's name for each role: as given in ``roles``, or else found from its kind."""
+        found, reasons = fill(self.roles, system, self._known(roles), orbit)
+        if reasons:
+            raise UnboundRole(f"in {system.name}, {reasons[0]}")
+        return found
+
+    def check(
+        self,
+        scales: Dominance | Orbit,
+        roles: Roles | None = None,
+        *,
+        sigma: float | None = None,
+        gamma: float | None = None,
+    ) -> Match:
+        """Hold the template against an orbit: a cycle, a burst or a transient.
+
+        Args:
+            scales: The orbit, or its dominant scales.
+            roles: The model's names for some roles, in place of those that would be found.
+            sigma, gamma: By default those of ``scales``, or 4.
+        """
+        sigma = getattr(scales, "sigma", 4.0) if sigma is None else sigma
+        gamma = getattr(scales, "gamma", 4.0) if gamma is None else gamma
+        return check(self, getattr(scales, "orbit", scales), self._known(roles), sigma, gamma)
+
+    def save(self, path: str | Path) -> None:
+        """Write a template file, which ``find_template`` reads."""
+        from dstemplate.templates.files import write_template
+
+        write_template(self, Path(path))
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A row a motif: its domain rule, its exits and its reduction."""
+        import pandas
+
+        rows = {
+            name: {
+                "description": motif.description,
+                "domain": "" if motif.domain is None else str(motif.domain),
+                "exits": "; ".join(f"{way.rule} → {way.target}" for way in self.exits(name)),
+                "reduction": str(motif.reduction),
+            }
+            for name, motif in self.motifs.items()
+        }
+        return pandas.DataFrame.from_dict(rows, orient="index").rename_axis("motif")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Template) and self._content == other._content
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.transitions))
+
+    def __repr__(self) -> str:
+        return f"<Template {self.name}: {len(self)} motifs, {len(self.edges)} transitions>"
+
+    def __str__(self) -> str:
+        lines = [f"{self.name}: {self.description}" if self.description else self.name]
+        lines += [f"  role {role}: {kind}" for role, kind in self.roles.items()]
+        lines += [f"  {name} = {value:g}" for name, value in self.parameters.items()]
+        lines += [] if self.entry is None else [f"  enter {self.start} when {self.entry}"]
+        for name, motif in self.motifs.items():
+            lines.append(f"{name}: {motif.description}" if motif.description else name)
+            lines += [] if motif.domain is None else [f"  while {motif.domain}"]
+            lines.append(f"  model: {motif.reduction}")
+            for way in self.exits(name):
+                handover = "".join(f"; {n} := {value}" for n, value in way.handover.items())
+                lines.append(f"  to {way.target} when {way.rule}{handover}")
+        return "\n".join(lines)
+
+    def _known(self, roles: Roles | None) -> Roles:
+        """The user's choices, which may also rename what a rule or a reduction names outright."""
+        for role in roles or ():
+            named = [*self.roles, *(name for rule in self.rules for name in rule.names)]
+            named += [name for motif in self.motifs.values() for name in motif.reduction.names]
+            if role not in named:
+                hint = did_you_mean(role, named) or f" It has {', '.join(dict.fromkeys(named))}."
+                raise InputError(f"the template {self.name} has no role '{role}'.{hint}")
+        return roles or {}
+
+    @property
+    def _content(self) -> tuple[Any, ...]:
+        return (self.graph, list(self.motifs.values()), self.transitions)
+
+
+def _level(name: str, value: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        raise InputError(f"the parameter '{name}' must be a finite number, not {value!r}")
+    return float(value)

@@ -1,0 +1,164 @@
+"""Traces: the margins of some rules along an orbit, sampled finely wherever it matters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dstemplate.simulation.orbit import Orbit
+from dstemplate.system.evaluation import Array
+from dstemplate.system.expressions import Expr
+from dstemplate.system.frozen import Frozen, per_structure
+from dstemplate.system.system import System
+from dstemplate.templates.context import Context, thresholds
+from dstemplate.templates.roles import Roles
+from dstemplate.templates.rules import Rule
+
+#: Into how many parts each round of refinement cuts an interval. The last brackets are 1/16384 of
+#: an integrator step wide, and a secant across one finds its root to about 1e-9 of a step.
+_SECTIONS = (8, 16, 32)
+#: An extremum is resolved once its neighbours are within this much of it.
+_RESOLVED = 2e-3
+
+
+class Traces:
+    """Samples of each rule's margin, with every zero closely bracketed.
+
+    An instant is known by the index of the first sample after it. So rules that share a zero
+    change at one index, and no tolerance is needed to tell what comes first. On a cycle the
+    indices go on beyond ``size``, into later periods.
+    """
+
+    def __init__(
+        self,
+        orbit: Orbit,
+        rules: Sequence[Rule],
+        roles: Roles,
+        sigma: float,
+        gamma: float,
+        levels: Mapping[str, float],
+    ) -> None:
+        rules = tuple(dict.fromkeys(part for rule in rules for part in (rule, *rule.clauses)))
+        margins = _margins_along(orbit, rules, roles, thresholds(sigma, gamma), levels)
+        self.period = orbit.period
+        self.t, values = _sampled(margins, orbit.grid(), closed=self.period is not None)
+        self.size = len(self.t) - (self.period is not None)
+        self._values = dict(zip(rules, values[:, : self.size], strict=True))
+        self._changes: dict[tuple[Rule, bool], NDArray[np.intp]] = {}
+
+    def values(self, rule: Rule, first: int, last: int) -> Array:
+        """The margin at the samples from ``first`` up to, but without, ``last``."""
+        if first >= 0 and last <= self.size:
+            return self._values[rule][first:last]
+        mode = "clip" if self.period is None else "wrap"
+        return self._values[rule].take(np.arange(first, last), mode=mode)  # type: ignore[call-overload]
+
+    def changes(self, rule: Rule, to: bool = True) -> NDArray[np.intp]:
+        """The indices, within one period, at which a rule becomes true, or false."""
+        if (rule, to) not in self._changes:
+            holds = self.values(rule, -1, self.size) > 0
+            self._changes[rule, to] = np.flatnonzero((holds[1:] == to) & (holds[:-1] != to))
+        return self._changes[rule, to]
+
+    def next_change(self, rule: Rule, after: int, to: bool = True) -> int | None:
+        """The first of those indices that is later than a given one."""
+        changes = self.changes(rule, to)
+        turns, within = divmod(after, self.size)
+        later = changes.searchsorted(within, side="right")
+        if later < len(changes):
+            return turns * self.size + int(changes[later])
+        if self.period is not None and len(changes):
+            return (turns + 1) * self.size + int(changes[0])
+        return None
+
+    def time(self, index: int, rule: Rule | None = None) -> float:
+        """The time of a sample, or that of a rule's zero just before it."""
+        if self.period is None:
+            now = float(self.t[min(index, self.size - 1)])
+        else:
+            now = float(self.t[index % self.size]) + index // self.size * self.period
+        if rule is None:
+            return now
+        before, after = self.values(rule, index - 1, index + 1).tolist()
+        if (before > 0) == (after > 0):
+            return now
+        return now - (now - self.time(index - 1)) * after / (after - before)
+
+
+class _Margins(NamedTuple):
+    system: System
+    exprs: tuple[Expr, ...]
+    spans: Mapping[Expr, str]
+
+
+@per_structure
+def _margins(
+    system: System,
+    rules: tuple[Rule, ...],
+    roles: Frozen[str, str | Expr],
+    levels: tuple[str, ...],
+    *_also_depends_on: Hashable,
+) -> _Margins:
+    model = system.replace(parameters={**system.parameters, **dict.fromkeys(levels, 0.0)})
+    context = Context(model, roles)
+    exprs = tuple(rule.margin(context) for rule in rules)
+    return _Margins(context.system, exprs, context.spans)
+
+
+def _margins_along(
+    orbit: Orbit,
+    rules: tuple[Rule, ...],
+    roles: Roles,
+    sigma_and_gamma: Mapping[str, float],
+    levels: Mapping[str, float],
+) -> Callable[[Array], Array]:
+    """The function from times to margins, a row a rule. A margin that is not a number is -1."""
+    model = orbit.system
+    levels = {name: value for name, value in levels.items() if name not in model.names}
+    system, exprs, spans = _margins(
+        model, rules, Frozen(roles), tuple(levels), model.voltage, model.outputs
+    )
+    orbit = orbit.replace(system=system.set({**model.parameters, **levels, **sigma_and_gamma}))
+    if spans:
+        differences = np.nan_to_num(orbit.evaluate(spans, orbit.grid()))
+        halves, sizes = np.ptp(differences, axis=0) / 2, np.abs(differences[0])
+        scales = [half or size or 1.0 for half, size in zip(halves, sizes, strict=True)]
+        orbit = orbit.replace(
+            system=orbit.system.set(dict(zip(spans.values(), scales, strict=True)))
+        )
+    return lambda t: np.fmax(orbit.evaluate(exprs, t).T, -1.0)
+
+
+def _sampled(margins: Callable[[Array], Array], t: Array, closed: bool) -> tuple[Array, Array]:
+    """Times and margins, with more samples round each zero and each sharp extremum.
+
+    The cusp of an Ω that passes through zero can hide two zeros of a margin between samples.
+    """
+    values = margins(t)
+    if closed:
+        values[:, -1] = values[:, 0]
+    for sections in _SECTIONS:
+        coarse = np.flatnonzero(_unresolved(values))
+        if not len(coarse):
+            break
+        fractions = np.arange(1, sections) / sections
+        more = (t[coarse, None] + (t[coarse + 1] - t[coarse])[:, None] * fractions).ravel()
+        t = np.concatenate([t, more])
+        order = t.argsort(kind="stable")
+        t, values = t[order], np.concatenate([values, margins(more)], axis=1).take(order, axis=1)
+    return t, values
+
+
+def _unresolved(values: Array) -> NDArray[np.bool_]:
+    """For each interval: whether a margin changes sign in it, or has a sharp turn beside it."""
+    holds, steps = values > 0, values[:, 1:] - values[:, :-1]
+    unresolved = (holds[:, 1:] != holds[:, :-1]).any(axis=0)
+    rises = steps > 0
+    rule, turn = np.nonzero(rises[:, 1:] != rises[:, :-1])
+    height = np.maximum(np.abs(steps[rule, turn]), np.abs(steps[rule, turn + 1]))
+    sharp = turn[height > np.minimum(_RESOLVED, np.abs(values[rule, turn + 1]))]
+    unresolved[sharp] = unresolved[sharp + 1] = True
+    return unresolved

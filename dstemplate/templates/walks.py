@@ -1,0 +1,144 @@
+"""Walks: the paths that an orbit takes through a template, led by its transition rules alone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import networkx as nx
+
+from dstemplate.templates.rules import Rule
+from dstemplate.templates.traces import Traces
+
+if TYPE_CHECKING:
+    from dstemplate.templates.template import Template
+
+
+class Visit(NamedTuple):
+    """A stay in a motif, over the samples from ``first`` up to ``last``, and the rules at its ends.
+
+    There is no way out if the orbit, or one period of it, was over first.
+    """
+
+    motif: str
+    first: int
+    last: int
+    way_in: Rule | None
+    way_out: Rule | None
+
+    def later(self, samples: int) -> Visit:
+        return self._replace(first=self.first + samples, last=self.last + samples)
+
+
+class Walk(NamedTuple):
+    visits: list[Visit]
+    stuck: bool  # in the last motif, which should have ended
+
+
+class Walker:
+    """Finds the readings of an orbit that are worth judging. There are none if it never enters."""
+
+    def __init__(self, template: Template, traces: Traces) -> None:
+        self._template, self._traces = template, traces
+        self._exits = {motif: template.exits(motif) for motif in template}
+        self._closing = _closing_motifs(template)
+
+    def walks(self) -> Iterator[Walk]:
+        """On a cycle, each distinct way round it; on a transient, the way from its first lap on."""
+        entries = self._entries()
+        if self._traces.period is None:
+            complete = [first for first, end in entries.items() if end is not None]
+            yield from map(self._along_transient, complete[:1] or entries)
+            return
+        seen: set[int] = set()
+        for first in (first for first in entries if first not in seen):
+            walk = self._round_cycle(first)
+            starts = (visit for visit in walk.visits if visit.motif == self._template.start)
+            seen.update(visit.first % self._traces.size for visit in starts if not walk.stuck)
+            yield walk
+
+    def _entries(self) -> dict[int, int | None]:
+        """Where the first motif may begin, and where the lap from there is complete.
+
+        An entry rule may flicker before the first motif ends: the earliest time counts. It may
+        also give a false start, as in the ringing before a stimulus, which then waits for the
+        real lap and ends with it: of the starts that end together, the latest counts.
+        """
+        size, candidates = self._traces.size, self._candidates()
+        if self._traces.period is not None:
+            candidates = [*(first - size for first in candidates), *candidates]
+        by_first_exit: dict[int, int] = {}
+        for first in candidates:
+            by_first_exit.setdefault(next(self._visits(first)).last, first)
+        laps = {first: self._lap_end(first) for first in by_first_exit.values()}
+        latest = {end: first for first, end in laps.items()}
+        kept = {first: end for first, end in laps.items() if end is None or latest[end] == first}
+        return {first % size: end for first, end in kept.items()}
+
+    def _candidates(self) -> list[int]:
+        template, traces = self._template, self._traces
+        if template.entry is None:
+            ways_in = [way.rule for way in template.transitions if way.target == template.start]
+            rises = {int(index) for rule in ways_in for index in traces.changes(rule)}
+            return [0] if traces.period is None or not rises else sorted(rises)
+        rises_of_entry = traces.changes(template.entry).tolist()
+        holds_at_once = traces.values(template.entry, 0, 1)[0] > 0
+        if holds_at_once and (traces.period is None or not rises_of_entry):
+            return [0, *rises_of_entry]
+        return rises_of_entry
+
+    def _visits(self, first: int) -> Iterator[Visit]:
+        """From an entry on, until a motif is never left; so perhaps for ever, on a cycle."""
+        traces, motif, way_in = self._traces, self._template.start, self._template.entry
+        while True:
+            ways = [(traces.next_change(way.rule, first), way) for way in self._exits[motif]]
+            taken = [(last, way) for last, way in ways if last is not None]
+            if not taken:
+                end = traces.size if traces.period is None else first + traces.size
+                yield Visit(motif, first, end, way_in, None)
+                return
+            last, way = min(taken, key=lambda pair: pair[0])
+            yield Visit(motif, first, last, way_in, way.rule)
+            motif, first, way_in = way.target, last, way.rule
+
+    def _lap_end(self, first: int) -> int | None:
+        closing = (visit for visit in self._visits(first) if visit.motif in self._closing)
+        return next((visit.first for visit in closing), None)
+
+    def _along_transient(self, first: int) -> Walk:
+        """The walk up to its last complete lap. A lap that the orbit cuts short is not judged."""
+        visits = list(self._visits(first))
+        ends = [index for index, visit in enumerate(visits) if visit.motif in self._closing]
+        return Walk(visits[: ends[-1] + 1], stuck=False) if ends else Walk(visits, stuck=True)
+
+    def _round_cycle(self, first: int) -> Walk:
+        """The loop that the walk settles on, if that takes one period; else its first period."""
+        size = self._traces.size
+        visits: list[Visit] = []
+        places: dict[tuple[str, int], int] = {}
+        for visit in self._visits(first):
+            visits.append(visit)
+            earlier = places.setdefault((visit.motif, visit.first % size), len(visits) - 1)
+            if visits[earlier] is not visit:
+                if visit.first - visits[earlier].first == size:
+                    return Walk(self._from_start(visits[earlier + 1 :]), stuck=False)
+                break
+        *visits, last = (visit for visit in visits if visit.first < first + size)
+        visits.append(last._replace(last=first + size, way_out=None))
+        return Walk(visits, stuck=bool(self._exits[last.motif]))
+
+    def _from_start(self, loop: list[Visit]) -> list[Visit]:
+        """The loop, begun in the first period, and at the first motif if it has that."""
+        size = self._traces.size
+        head = min(loop, key=lambda v: (v.motif != self._template.start, v.first % size))
+        index = loop.index(head)
+        turned = loop[index:] + [visit.later(size) for visit in loop[:index]]
+        return [visit.later(-(head.first // size) * size) for visit in turned]
+
+
+def _closing_motifs(template: Template) -> set[str]:
+    """Those that complete a lap: they have no exit, or one that closes a loop."""
+    depth = nx.single_source_shortest_path_length(template, template.start)
+    backward = ((a, b) for a, b in template.edges() if depth[b] <= depth[a])
+    closing = {a for a, b in backward if a in nx.single_source_shortest_path_length(template, b)}
+    return closing | {motif for motif, exits in template.out_degree if not exits}
