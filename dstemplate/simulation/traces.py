@@ -10,6 +10,9 @@ from dstemplate.simulation.dense import DenseOutput
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.evaluation import Array
 
+_PARTS = 48  # into which a bracket is cut, to narrow it in a few calls
+_FRACTIONS = np.linspace(0, 1, _PARTS + 1)
+
 
 class Trace:
     """``t`` and ``v`` hold a variable at every step, and on both sides of each reset."""
@@ -30,10 +33,12 @@ class Trace:
         """The times at which the variable rises through a level."""
         before = np.flatnonzero((self.v[:-1] < level) & (self.v[1:] >= level))
         left, right, rows = self.t[before], self.t[before + 1], np.arange(len(before))
-        for _ in range(3):
-            t = left[:, None] + (right - left)[:, None] * np.linspace(0, 1, 33)
+        if not len(before):
+            return left
+        for _ in range(2):
+            t = left[:, None] + (right - left)[:, None] * _FRACTIONS
             v = self(t) - level
-            after = np.clip(np.argmax(np.c_[v[:, :-1] >= 0, rows >= 0], axis=1), 1, None)
+            after = np.maximum(_PARTS - np.argmax(v[:, -2::-1] < 0, axis=1), 1)
             left, right = t[rows, after - 1], t[rows, after]
         below, above = v[rows, after - 1], v[rows, after]
         share = np.divide(above, above - below, out=np.zeros(len(rows)), where=above > below)
@@ -43,12 +48,12 @@ class Trace:
         """The time of the lowest value between two times."""
         first, last = np.searchsorted(self.t, [start, end])
         lowest = first + np.argsort(self.v[first : max(last, first + 1)])[:6]
-        steps = np.clip(np.union1d(lowest - 1, lowest), 0, len(self.t) - 2)
-        left, right = self.t[steps], self.t[steps + 1]
-        for _ in range(3):
-            t = np.linspace(left, right, 129).reshape(129, -1)
-            row, column = divmod(int(np.argmin(self(t))), t.shape[1])
-            left, right = t[max(row - 1, 0), column], t[min(row + 1, 128), column]
+        left = self.t[np.concatenate([np.maximum(lowest - 1, 0), lowest])]
+        right = self.t[np.concatenate([lowest, np.minimum(lowest + 1, len(self.t) - 1)])]
+        for _ in range(4):
+            t = left + (right - left) * _FRACTIONS[:, None]
+            row, column = divmod(int(self(t).argmin()), t.shape[1])
+            left, right = t[max(row - 1, 0), column], t[min(row + 1, _PARTS), column]
         return float(t[row, column])
 
 

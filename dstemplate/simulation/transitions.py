@@ -35,8 +35,7 @@ class Transitions:
         assert cycle.period is not None
         self.cycle, self.columns = cycle, columns
         self.size = np.abs(cycle.y[:, columns]).max(axis=0) + 1e-12
-        few = len(cycle.t) * len(columns) ** 2 < _NUMBERS_AT_ONCE
-        grid = cycle.grid(max(1 + 2 * few, 200 // len(cycle.t)))
+        grid = cycle.grid(max(1, 200 // len(cycle.t)))
         widest = np.argmax(np.diff(grid))
         start, margin = grid[widest : widest + 2].mean(), 1e-7 * cycle.period
 
@@ -48,8 +47,10 @@ class Transitions:
         closes = jumps[np.diff(jumps, append=np.inf) > 4 * margin] + margin
         t = t[np.searchsorted(opens, t) == np.searchsorted(closes, t)]
         self.t = np.unique(np.r_[start, t, opens, closes, start + cycle.period])
-        self.jumps = np.searchsorted(self.t, opens)
         self.matrices = self.between(self.t[:-1], self.t[1:])
+        for _ in range(4):
+            self._refine(opens)
+        self.jumps = np.searchsorted(self.t, opens)
         for k in self.jumps:
             self.matrices[k] = self._across(self.t[k], self.t[k + 1]).T
 
@@ -74,6 +75,22 @@ class Transitions:
             stages += np.eye(3 * n)
             matrices[part] = np.linalg.solve(stages, identities)[:, -n:]
         return matrices
+
+    def _refine(self, jumps: Array) -> None:
+        """Halve the intervals that fail to carry ``f`` along, as the exact flow does."""
+        system, t = self.cycle.system, self.t
+        flow = Evaluator(system, system.equations.values())(self.cycle(t), t)[:, self.columns]
+        error = np.einsum("ka,kab->kb", flow[:-1], self.matrices) - flow[1:]
+        drift = np.abs(error / self.size).max(axis=1) * (t[-1] - t[0])
+        drift[np.searchsorted(t, jumps)] = 0
+        most = max(_NUMBERS_AT_ONCE // 4 // len(self.columns) ** 2, 50)
+        worst = np.argsort(-drift)[:most]
+        if len(rough := np.sort(worst[drift[worst] > 1e-6])):
+            middle = (t[rough] + t[rough + 1]) / 2
+            self.matrices[rough] = self.between(t[rough], middle)
+            later = self.between(middle, t[rough + 1])
+            self.matrices = np.insert(self.matrices, rough + 1, later, axis=0)
+            self.t = np.insert(t, rough + 1, middle)
 
     def _transposed_jacobians(self, t: Array) -> Array:
         system, n = self.cycle.system, len(self.columns)

@@ -30,6 +30,8 @@ def floquet_multipliers(model: Orbit | System) -> NDArray[np.complex128]:
     stable if the others lie inside the unit circle.
     """
     cycle = as_cycle(model, "Floquet multipliers")
+    if cycle.reason:
+        warnings.warn(f"the multipliers are rough, for {cycle.reason}", ModelWarning, stacklevel=2)
     multipliers = np.linalg.eigvals(Transitions(cycle, _loop(cycle.system).columns).product())
     return multipliers[np.argsort(-np.abs(multipliers), kind="stable")].astype(complex)
 

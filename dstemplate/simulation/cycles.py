@@ -1,0 +1,59 @@
+"""Cutting one cycle out of a longer Orbit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dstemplate.simulation.feedback import Feedback
+from dstemplate.simulation.orbit import Occurrences, Orbit
+from dstemplate.simulation.run import simulate
+from dstemplate.simulation.traces import Trace, reset_times
+
+_MARGIN = 1e-4  # of a period
+
+
+def one_cycle(orbit: Orbit, start: float, end: float, loop: Feedback, tol: float) -> Orbit:
+    """The cycle from the lowest voltage between two times that are a period apart.
+
+    If it would run past the end of the orbit, the cycle before serves if it closes tightly, and
+    otherwise the orbit is carried on.
+    """
+    period = end - start
+    trough = Trace(orbit, loop.voltage).trough(start, end)
+    if trough + (1 + _MARGIN) * period < orbit.end:
+        return _cut(orbit, trough, trough + period)
+    if trough - (1 + _MARGIN) * period > orbit.start:
+        before = _cut(orbit, trough - period, trough)
+        if gap(before, loop, tol) < 1e3 * tol:
+            return before
+    # A restart must lie within a step, clear of events; with delays it would lose the past.
+    step = max(np.searchsorted(orbit.t, trough - _MARGIN * period) - 2, 0)
+    t0 = orbit.start if loop.delayed or not step else orbit.t[step : step + 2].mean()
+    time = trough + (1 + _MARGIN) * period - t0
+    longer = simulate(orbit.system, time, start=orbit.state(t0), t0=t0, tol=tol)
+    return _cut(longer, trough, trough + period)
+
+
+def gap(cycle: Orbit, loop: Feedback, tol: float) -> float:
+    """How far the ends of a cycle are apart, as a share of each variable's swing."""
+    y = cycle.y[:, loop.columns]
+    low, high = y.min(axis=0), y.max(axis=0)
+    unresolved = 100 * tol * np.maximum(np.maximum(-low, high), 1e-4)
+    return float(np.max((np.abs(y[-1] - y[0]) - unresolved) / (high - low + unresolved)))
+
+
+def _cut(orbit: Orbit, start: float, end: float) -> Orbit:
+    """Ends that all but meet a reset are moved onto it, and only the later one keeps the event."""
+    resets = reset_times(orbit)
+    first, last = (resets[np.abs(resets - t) < _MARGIN / 10 * (end - start)] for t in (start, end))
+    if len(first) and len(last):
+        start, end = first[-1], last[-1]
+    cycle = orbit.between(start, end)
+    events = {
+        name: Occurrences(at.t[at.t > start], at.y[at.t > start])
+        for name, at in cycle.events.items()
+    }
+    system = orbit.system.set(dict(zip(orbit.system.variables, cycle.y[0].tolist(), strict=True)))
+    return cycle.replace(
+        system=system, events=events, period=float(end - start), outcome="completed", reason=""
+    )
