@@ -1,1 +1,7 @@
-"""Reduced hybrid models, and their comparison with the full model."""
+"""Hybrid models: one reduced System a motif, and their comparison with the full model."""
+
+from dstemplate.hybrid.build import build
+from dstemplate.hybrid.model import Hybrid
+from dstemplate.hybrid.runs import Run, Visit
+
+__all__ = ["Hybrid", "Run", "Visit", "build"]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -41,6 +41,11 @@ class Switch:
         if self.domain:
             return f"{self.source} needs {self.event.name}"
         return f"{self.source} → {self.target or 'end'} when {self.event.name}"
+
+    def among(self, variables: Container[str]) -> Switch:
+        """The same switch, with the resets of these variables alone."""
+        resets = {name: value for name, value in self.event.resets.items() if name in variables}
+        return dataclasses.replace(self, event=dataclasses.replace(self.event, resets=resets))
 
     @classmethod
     def on_leaving(cls, source: str, name: str, margin: Expr) -> Switch:
@@ -88,6 +93,15 @@ class Switched:
             raise InputError(f"there is no regime '{regime}'.{did_you_mean(regime, self.regimes)}")
         return list(self.regimes).index(regime)
 
+    def regime(self, index: float) -> str:
+        """The regime for a value of the regime variable."""
+        if index not in range(len(self.regimes)):
+            last = len(self.regimes) - 1
+            raise InputError(
+                f"'{self.variable}' counts the regimes from 0 to {last}, not {index:g}"
+            )
+        return list(self.regimes)[int(index)]
+
     def exits(self, regime: str) -> list[Switch]:
         """The switches that leave a regime."""
         return [switch for switch in self.switches if switch.source == regime]
@@ -108,6 +122,16 @@ class Switched:
             outputs=self._merged("outputs"),
             events=(*first.events, *map(self._event, self.switches)),
         )
+
+    def set(self, values: Mapping[str, float], start: str | None = None) -> Switched:
+        """The same equations with other parameter values, initial state or first regime."""
+        start, first = start or self.start, self.regimes[self.start].set(values)
+        every = {**first.parameters, **first.initial}
+        regimes = {name: regime.set(every) for name, regime in self.regimes.items()}
+        changed = Switched(regimes, self.switches, start)
+        if "system" in vars(self):
+            vars(changed)["system"] = self.system.set(every | {self.variable: self.index(start)})
+        return changed
 
     def by_regime(self, forms: Mapping[str, Expr]) -> Expr:
         """The expression that takes each form in its regime, and the commonest in any other."""

@@ -1,0 +1,137 @@
+"""``build``: from a model and a template to a hybrid."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from statistics import fmean
+
+from dstemplate.errors import InputError
+from dstemplate.hybrid.model import Hybrid
+from dstemplate.hybrid.plans import bound, plan, variable
+from dstemplate.hybrid.pruning import pruned
+from dstemplate.hybrid.regimes import Regimes
+from dstemplate.simulation.attractors import limit_cycle
+from dstemplate.simulation.orbit import Orbit
+from dstemplate.system.events import Event
+from dstemplate.system.expressions import ZERO, symbol
+from dstemplate.system.switching import Switch, Switched
+from dstemplate.system.system import System
+from dstemplate.templates.context import Context
+from dstemplate.templates.template import Motif, Template
+
+
+def build(
+    system: System,
+    template: Template,
+    *,
+    roles: Mapping[str, str] | None = None,
+    sigma: float = 4.0,
+    gamma: float = 4.0,
+    orbit: Orbit | None = None,
+    at: float | None = None,
+) -> Hybrid:
+    """Reduce a model as each motif of a template says, and switch by the template's rules.
+
+    The rules read the unreduced Ψ, Ω and time scales, at the values of the shadows. The hybrid
+    starts in the first motif: where the entry rule first holds on the orbit, with the orbit's
+    state and time; or, with neither an entry rule nor an orbit, at the model's own start.
+
+    Args:
+        roles: The model's names for some roles, in place of those that would be found.
+        orbit: The full model's orbit. If an entry rule needs one, by default its limit cycle.
+        at: The time on the orbit at which to start, whatever the entry rule says.
+    """
+    roles = template.bind(system, roles)
+    context = Context(_extended(system, template), roles, sigma, gamma)
+    plans = {}
+    for name, motif in template.motifs.items():
+        with _within(template, name):
+            plans[name] = plan(motif.reduction, context)
+    regimes = Regimes(context.model, plans)
+    switches = []
+    for name, motif in template.motifs.items():
+        with _within(template, name):
+            switches += _switches(template, motif, regimes, context)
+
+    model = context.system
+    if orbit is None and (template.entry is not None or at is not None):
+        orbit = limit_cycle(system)
+    if orbit is not None:
+        at = _entry_time(template, orbit, roles, sigma, gamma) if at is None else at
+        state = {name: value for name, value in orbit.state(at).items() if name in model.equations}
+        model = model.replace(initial={**model.initial, **state}, start_time=at)
+    model = model.set(_lumped_start(template, model, context))
+    entries = {name: regimes.entry(name) for name in plans}
+    first = {name: model.value(value) for name, value in entries[template.start].items()}
+    named = model.replace(name=f"{system.name} reduced by {template.name}", presets={})
+    systems = regimes.systems(named, first)
+
+    dropped = {name for each in plans.values() for name in each.unseen}
+    systems = pruned(systems, switches, system, dropped)
+    kept = systems[template.start].equations
+    switched = Switched(systems, tuple(switch.among(kept) for switch in switches), template.start)
+    entries = {r: {n: v for n, v in entry.items() if n in kept} for r, entry in entries.items()}
+    return Hybrid(switched, system, template, roles, sigma, gamma, entries)
+
+
+@contextmanager
+def _within(template: Template, motif: str) -> Iterator[None]:
+    """Say which motif an error is about."""
+    try:
+        yield
+    except InputError as error:
+        message = f"motif '{motif}' of {template.name}: {error.message}"
+        raise type(error)(message, error.location) from None
+
+
+def _extended(system: System, template: Template) -> System:
+    """The model with the template's parameters and lumped variables. Its own values come first."""
+    lumps = {name: ZERO for motif in template.motifs.values() for name in motif.reduction.lump}
+    if taken := [name for name in lumps if name in system.names]:
+        raise InputError(f"'{taken[0]}' cannot be a lumped variable: {system.name} has that name")
+    added = {n: value for n, value in template.parameters.items() if n not in system.parameters}
+    if not (lumps or added):
+        return system
+    equations, parameters = {**system.equations, **lumps}, {**system.parameters, **added}
+    return system.replace(equations=equations, parameters=parameters)
+
+
+def _switches(
+    template: Template, motif: Motif, regimes: Regimes, context: Context
+) -> Iterator[Switch]:
+    name, along = motif.name, context.along(regimes.flow(motif.name))
+    for way in template.exits(name):
+        handover = {variable(n, context): bound(new, context) for n, new in way.handover.items()}
+        resets = regimes.resets(name, way.target, handover)
+        event = Event(str(way.rule), regimes.read(way.rule.margin(along)), 1, resets)
+        yield Switch(name, way.target, event)
+    for clause in () if motif.domain is None else dict.fromkeys(motif.domain.clauses):
+        yield Switch.on_leaving(name, str(clause), regimes.read(clause.margin(along)))
+
+
+def _entry_time(
+    template: Template, orbit: Orbit, roles: Mapping[str, str], sigma: float, gamma: float
+) -> float:
+    if template.entry is None:
+        return orbit.start
+    time = template.check(orbit, roles, sigma=sigma, gamma=gamma).entry_time
+    if time is None:
+        raise InputError(
+            f"the hybrid has nowhere to start: the entry rule of {template.name}, "
+            f"{template.entry}, never holds on this orbit of {orbit.system.name}"
+        )
+    return time
+
+
+def _lumped_start(template: Template, model: System, context: Context) -> dict[str, float]:
+    """Each lumped variable as the mean of those that some regime ties to it."""
+    reductions = [motif.reduction for motif in template.motifs.values()]
+    ties = [(context.name(n), bound(tie, context)) for r in reductions for n, tie in r.tie.items()]
+    start = {}
+    for lump in (name for reduction in reductions for name in reduction.lump):
+        members = [model.value(name) for name, tie in ties if tie == symbol(lump)]
+        if not members:
+            raise InputError(f"the lumped variable '{lump}' has no start: tie a variable to it")
+        start[lump] = fmean(members)
+    return start

@@ -1,0 +1,149 @@
+"""Run: an orbit of a hybrid, read as a path through its regimes with a named outcome."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+from dstemplate.errors import InputError
+from dstemplate.simulation.orbit import Orbit
+from dstemplate.simulation.run import simulate
+from dstemplate.system.expressions import call
+from dstemplate.system.switching import Switch, Switched
+from dstemplate.system.system import System
+from dstemplate.views import Viewable
+
+if TYPE_CHECKING:
+    import pandas
+
+Outcome = Literal["completed", "domain", "deadlock", "silent", "chatter", "blow-up", "step limit"]
+
+
+class Visit(NamedTuple):
+    """One stay in a regime. ``exit`` is the rule that ended it, or empty if the run ended first."""
+
+    regime: str
+    start: float
+    end: float
+    exit: str
+
+    @property
+    def duration(self) -> float:
+        return self.end - self.start
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run(Viewable):
+    """What a hybrid did.
+
+    Attributes:
+        orbit: The solution, with the regime and the frozen values among its variables.
+        regimes: All the hybrid's regimes, visited or not.
+        visits: Its stays in them, in order.
+        outcome: ``completed``; ``domain`` if a domain rule broke; ``deadlock`` if it waited too
+            long for a switch; or the integrator's ``chatter``, ``blow-up`` or ``step limit``.
+        reason: A sentence on any outcome but ``completed``, with the regime, rule and time.
+    """
+
+    orbit: Orbit
+    regimes: tuple[str, ...]
+    visits: tuple[Visit, ...]
+    outcome: Outcome = "completed"
+    reason: str = ""
+
+    def __repr__(self) -> str:
+        ending = self.reason or self.outcome
+        return f"<Run of {self.orbit.system.name}: {len(self.visits) - 1} switches, {ending}>"
+
+    @property
+    def completed(self) -> bool:
+        return self.outcome == "completed"
+
+    @property
+    def path(self) -> tuple[str, ...]:
+        """The regimes in the order of their visits."""
+        return tuple(visit.regime for visit in self.visits)
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A row a visit."""
+        import pandas
+
+        table = pandas.DataFrame(self.visits)
+        table.insert(3, "duration", table.end - table.start)
+        return table
+
+
+def run(
+    switched: Switched, system: System, time: float | None, patience: float | None, **options: Any
+) -> Run:
+    """Simulate ``system``, which is ``switched.system`` or one made from it, and read the orbit."""
+    if system.variables[: len(switched.system.variables)] != switched.system.variables:
+        raise InputError(f"{system.name} was not made from this hybrid's system")
+    system, t0 = system.set(options.pop("start", None)), options.get("t0")
+    t0 = system.start_time if t0 is None else t0
+    regime = switched.regime(system.initial[switched.variable])
+    if broken := _broken_at_start(switched, system, regime, t0):
+        state = np.array([list(system.initial.values())])
+        orbit = Orbit(system, np.array([t0]), state, outcome="event", reason=broken.name)
+        visit = Visit(regime, t0, t0, "")
+        return Run(orbit, tuple(switched.regimes), (visit,), "domain", _breach(broken, visit))
+    return read(switched, simulate(system, time, check=False, **options), patience)
+
+
+def read(switched: Switched, orbit: Orbit, patience: float | None = None) -> Run:
+    """The path of an orbit. It is a deadlock if it ends with a wait longer than ``patience``."""
+    visits = tuple(_visits(switched, orbit))
+    last = visits[-1]
+    exits = switched.exits(last.regime)
+    awaited = [switch.event.name for switch in exits if not switch.domain]
+    outcome: Outcome = "completed"
+    reason = ""
+    if orbit.outcome not in ("completed", "event"):
+        outcome, reason = orbit.outcome, f"{orbit.reason} (in regime {last.regime})"
+    elif broken := [switch for switch in exits if switch.domain and switch.name == orbit.reason]:
+        outcome, reason = "domain", _breach(broken[0], last)
+    elif patience is not None and awaited and not last.exit and last.duration > patience:
+        waiting = f"from t = {last.start:.6g} to {last.end:.6g} for {' or '.join(awaited)}"
+        outcome, reason = "deadlock", f"regime {last.regime} waits {waiting}"
+    return Run(orbit, tuple(switched.regimes), visits, outcome, reason)
+
+
+def _broken_at_start(switched: Switched, system: System, regime: str, t0: float) -> Switch | None:
+    """A domain rule that is false at the start, where no crossing can show it."""
+    domains = [switch for switch in switched.exits(regime) if switch.domain]
+    least = 1
+    for switch in domains:
+        least = call("min", least, switch.event.function)
+    if system.value(least, {"t": t0}) >= 0:
+        return None
+    return min(domains, key=lambda switch: system.value(switch.event.function, {"t": t0}))
+
+
+def _breach(switch: Switch, visit: Visit) -> str:
+    when = "fails" if visit.duration > 0 else "is false on entry,"
+    return f"regime {visit.regime} needs {switch.event.name}, which {when} at t = {visit.end:.6g}"
+
+
+def _visits(switched: Switched, orbit: Orbit) -> Iterator[Visit]:
+    taken = [
+        (t, switch)
+        for switch in switched.switches
+        if not switch.domain and switch.name in orbit.events
+        for t in orbit.events[switch.name].t.tolist()
+    ]
+    taken.sort(key=lambda pair: pair[0])
+    column = orbit.system.variables.index(switched.variable)
+    regime, since = switched.regime(orbit.y[0, column]), orbit.start
+    for t, instant in groupby(taken, key=lambda pair: pair[0]):
+        switches = [switch for _, switch in instant]
+        while switch := next((s for s in switches if s.source == regime), None):
+            switches.remove(switch)
+            yield Visit(regime, since, t, switch.event.name)
+            if switch.target is None:
+                return
+            regime, since = switch.target, t
+    yield Visit(regime, since, orbit.end, "")
