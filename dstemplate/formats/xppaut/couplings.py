@@ -49,9 +49,12 @@ def as_function(entry: Declared, tables: Mapping[str, Node | Table]) -> Declared
     term = f"shift({given['u']},{source})"
     if "f" in given:
         term = f"{given['f']}(shift({given['v']},{source}),shift({given['u']},{j}))"
-    exists = f"(({source})>=0)" + f"&(({source})<{n})" * (kind == "conv")
-    formula = f"sum({span})of(if({exists})then({weight}*{term})else(0))"
-    return entry._replace(text=formula, arguments=(j,))
+    term = f"{weight}*{term}"
+    if kind == "sparse":
+        term = f"if(({source})>=0)then({term})else(0)"
+    elif kind == "conv" and given["ends"][0] in "0z":
+        term = f"if((({source})>=0)&(({source})<{n}))then({term})else(0)"
+    return entry._replace(text=f"sum({span})of({term})", arguments=(j,))
 
 
 def _fits(role: str, word: str, tables: Mapping[str, Node | Table]) -> bool:

@@ -191,7 +191,7 @@ def _assignments(text: str, kind: str, place: Location) -> Iterator[Declared]:
 
 
 def _declare_parameters_in_comments(found: Declarations, lines: list[Line]) -> None:
-    """XPPAUT reads on past the '#' in ``par a=1 # b=2``. That counts here if nothing else gives b."""
+    """XPPAUT reads on past the '#' in ``par a=1 # b=2``. That counts if nothing else gives b."""
     hidden = [
         entry
         for line in lines

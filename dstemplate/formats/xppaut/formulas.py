@@ -226,7 +226,8 @@ class Formulas:
             raise unsupported(f"delays of what is not a variable ('{variable}')", context.place)
         if (length := scope.constant(lag)) is None:
             raise unsupported("delays that change during a run", context.place)
-        if lag.is_Number and length <= 0:
+        if not length > 0:
+            scope.whole_number(lag, "delays", context.place)  # so that it stays no delay
             return symbol(variable)
         if length > declared.number("delay", 0):
             warn(f"XPPAUT needs '@ delay={length:g}' or more to run this delay", context.place)

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from dstemplate.errors import InputError, Location, ModelWarning
 
@@ -12,6 +15,8 @@ MOST_INCLUDED_FILES = 100
 MOST_NESTING = 100  # of operations and calls, one within another
 MOST_EXPANSION = 500_000  # operations that come from calls of functions, sums and tables
 MOST_TABLE_ENTRIES = 1_000_000
+
+_said: ContextVar[set[tuple[str, Location]]] = ContextVar("said")
 
 
 class Unsupported(InputError):
@@ -23,6 +28,19 @@ def unsupported(what: str, place: Location) -> Unsupported:
     return Unsupported(f"{what} are not supported", place)
 
 
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """Within this, the lines of an array do not each repeat a warning."""
+    token = _said.set(set())
+    try:
+        yield
+    finally:
+        _said.reset(token)
+
+
 def warn(message: str, place: Location) -> None:
     """Tell the user that a line may not mean what it seems to."""
-    warnings.warn(place.describe(message), ModelWarning, stacklevel=2)
+    said = _said.get(set())
+    if (message, place) not in said:
+        said.add((message, place))
+        warnings.warn(place.describe(message), ModelWarning, stacklevel=2)

@@ -18,7 +18,7 @@ from dstemplate.formats.xppaut.declarations import (
 )
 from dstemplate.formats.xppaut.division import with_zero_divisors_guarded
 from dstemplate.formats.xppaut.formulas import Context, Formulas
-from dstemplate.formats.xppaut.limits import Unsupported, unsupported, warn
+from dstemplate.formats.xppaut.limits import Unsupported, each_warning_once, unsupported, warn
 from dstemplate.formats.xppaut.lines import logical_lines
 from dstemplate.formats.xppaut.scope import OpenScope, Scope
 from dstemplate.formats.xppaut.syntax import NAME, NUMBER
@@ -30,6 +30,7 @@ _DEFAULT_TOTAL = 20.0
 _UNIT = rf"{NAME} [^\s,=;:]+"
 
 
+@each_warning_once()
 def read_xppaut(text: str, name: str, path: Path | None = None) -> System:
     """Read and repair an ``.ode`` text. Files that it names are looked for beside ``path``."""
     file = str(path or name)

@@ -1,0 +1,193 @@
+"""Expressions as text that reads as a person would write it. Other notations build on this."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from enum import IntEnum
+from typing import NamedTuple
+
+from dstemplate.system.expressions import (
+    ONE,
+    ZERO,
+    Expr,
+    as_float,
+    called,
+    nodes,
+    symbol,
+)
+from dstemplate.system.system import System
+
+
+class Binding(IntEnum):
+    """How tightly a piece of text holds together."""
+
+    LOOSE = 0
+    SUM = 1
+    PRODUCT = 2
+    POWER = 3
+    ATOM = 4
+
+
+class Piece(NamedTuple):
+    """The text of an expression."""
+
+    text: str
+    binding: Binding = Binding.ATOM
+
+
+class Printer:
+    """Plain text, such as ``gNa*m^3*h*(V - ENa)``, with numbers to six digits.
+
+    Given a System, it puts names in the order of their declaration, parameters first.
+    """
+
+    plus, minus, times = " + ", " - ", "*"
+
+    def __init__(self, system: System | None = None) -> None:
+        calls = [name for name in system.definitions if name.endswith(")")] if system else []
+        names = dict.fromkeys((*system.parameters, *calls, *system.names) if system else ())
+        self._rank = {name: rank for rank, name in enumerate(names)}
+        self._pieces: dict[Expr, Piece] = {}
+
+    def __call__(self, expr: Expr) -> str:
+        for node in nodes(expr):  # operands first, so that no depth is too great
+            if not node.is_Pow:
+                self.piece(node)
+        return self.piece(expr).text
+
+    def piece(self, expr: Expr) -> Piece:
+        if expr not in self._pieces:
+            self._pieces[expr] = self.compose(expr)
+        return self._pieces[expr]
+
+    def operand(self, expr: Expr, binding: Binding) -> str:
+        """The text, in brackets unless it holds together at least so tightly."""
+        piece = self.piece(expr)
+        return piece.text if piece.binding >= binding else self.bracket(piece.text)
+
+    def compose(self, expr: Expr) -> Piece:
+        if expr.is_Symbol:
+            return Piece(self.name(expr.name))
+        if name := called(expr):
+            return self.call(name, *expr.args)
+        if expr.is_Add:
+            return self._sum(expr)
+        if _is_negative(expr):
+            return Piece("-" + self.operand(-expr, Binding.PRODUCT), Binding.SUM)
+        if expr.is_Mul or _is_fraction(expr) or _is_divisor(expr):
+            return self._product(expr)
+        return self.power(*expr.args) if expr.is_Pow else self.number(as_float(expr))
+
+    def name(self, name: str) -> str:
+        return name
+
+    def number(self, value: float) -> Piece:
+        return Piece(f"{value:.6g}")
+
+    def bracket(self, text: str) -> str:
+        return f"({text})"
+
+    def power(self, base: Expr, exponent: Expr) -> Piece:
+        if exponent.is_Number and as_float(exponent) == 0.5:
+            return self.call("sqrt", base)
+        parts = (self.operand(part, Binding.ATOM) for part in (base, exponent))
+        return Piece("^".join(parts), Binding.POWER)
+
+    def quotient(self, above: list[Expr], below: list[Expr]) -> Piece:
+        divisor = self.factors(below)
+        divisor = divisor if len(below) == 1 else self.bracket(divisor)
+        return Piece(f"{self.factors(above)}/{divisor}", Binding.PRODUCT)
+
+    def factors(self, factors: list[Expr]) -> str:
+        return self.times.join(self.operand(factor, Binding.POWER) for factor in factors)
+
+    def call(self, name: str, *arguments: Expr) -> Piece:
+        if name == "where":
+            then, otherwise = (self.operand(branch, Binding.SUM) for branch in arguments[1:])
+            condition = self.condition(arguments[0])
+            return Piece(f"if {condition} then {then} else {otherwise}", Binding.LOOSE)
+        return Piece(f"{name}({', '.join(self.piece(part).text for part in arguments)})")
+
+    def condition(self, expr: Expr) -> str:
+        """That the expression is not zero, as a comparison."""
+        if called(expr) == "heav":
+            return self.relation(expr.args[0], "≥", ZERO)
+        if called(expr) == "equal":
+            return self.relation(expr.args[0], "=", expr.args[1])
+        if called(1 - expr) == "heav":
+            return self.relation((1 - expr).args[0], "<", ZERO)
+        if called(expr) in ("min", "max") and ZERO in expr.args:
+            return self.relation(sum(expr.args), "<" if called(expr) == "min" else ">", ZERO)
+        return self.relation(expr, "≠", ZERO)
+
+    def relation(self, left: Expr, relation: str, right: Expr) -> str:
+        return f"{self.operand(left, Binding.SUM)} {relation} {self.operand(right, Binding.SUM)}"
+
+    def _sum(self, expr: Expr) -> Piece:
+        """Positive terms come first, and a constant last, except in ``1 + exp(x)``."""
+
+        def order(term: Expr) -> tuple[object, ...]:
+            late = term.is_Number and term != ONE
+            return (_is_negative(term), late, self._order(-term if _is_negative(term) else term))
+
+        first, *others = sorted(expr.args, key=order)
+        parts = [self.operand(first, Binding.SUM)]
+        for term in others:
+            sign, size = (self.minus, -term) if _is_negative(term) else (self.plus, term)
+            parts += [sign, self.operand(size, Binding.PRODUCT)]
+        return Piece("".join(parts), Binding.SUM)
+
+    def _product(self, expr: Expr) -> Piece:
+        above, below = [], []
+        for factor in expr.args if expr.is_Mul else (expr,):
+            if _is_fraction(factor):
+                numerator, denominator = factor.get_num_den()
+                above += [numerator] * (numerator != ONE)
+                below.append(denominator)
+            elif _is_divisor(factor):
+                below.append(factor.args[0] ** -factor.args[1])
+            elif not (factor.is_Number and self.piece(factor).text == "1"):
+                above.append(factor)
+        above, below = sorted(above or [ONE], key=self._order), sorted(below, key=self._order)
+        return self.quotient(above, below) if below else Piece(self.factors(above), Binding.PRODUCT)
+
+    def _order(self, expr: Expr) -> tuple[object, ...]:
+        """Numbers, then names and their powers, then calls, then sums."""
+        base = expr.args[0] if expr.is_Pow else expr
+        if base.is_Symbol:
+            return (1, self._rank.get(base.name, len(self._rank)), base.name)
+        return (0 if base.is_Number else 3 if base.is_Add else 2, 0, self.piece(base).text)
+
+    def equations(self, system: System) -> Iterator[tuple[str, str]]:
+        """Both sides of each differential equation, and then of each definition in use."""
+        for name, rate in system.equations.items():
+            yield self.rate(name), self(rate)
+        events = (expr for event in system.events for expr in event.expressions)
+        for name, expr in system.needed(*system.equations.values(), *events).items():
+            yield self(symbol(name)), self(expr)
+
+    def rate(self, variable: str) -> str:
+        return f"d{variable}/dt"
+
+
+def plain(expr: Expr, system: System | None = None) -> str:
+    """An expression as readable text."""
+    return Printer(system)(expr)
+
+
+def plain_equations(system: System) -> list[tuple[str, str]]:
+    """Both sides of each equation and definition, as readable text."""
+    return list(Printer(system).equations(system))
+
+
+def _is_negative(expr: Expr) -> bool:
+    leading = expr.args[0] if expr.is_Mul else expr
+    return bool(leading.is_Number) and as_float(leading) < 0
+
+
+def _is_fraction(expr: Expr) -> bool:
+    return bool(expr.is_Rational and not expr.is_Integer)
+
+
+def _is_divisor(expr: Expr) -> bool:
+    return bool(expr.is_Pow and expr.args[1].is_Number) and _is_negative(expr.args[1])
