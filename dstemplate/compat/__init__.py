@@ -41,5 +41,7 @@ class _Loader(SourceFileLoader):
     def exec_module(self, module: ModuleType) -> None:
         from dstemplate.compat.scope import BUILTINS
 
+        for category in (DeprecationWarning, PendingDeprecationWarning):
+            warnings.filterwarnings("ignore", category=category, module=r"PyDSTool\.")
         vars(module)["__builtins__"] = BUILTINS
         super().exec_module(module)

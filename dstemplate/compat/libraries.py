@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import Any, NoReturn
 
 import numpy as np
+import scipy.integrate
 import scipy.optimize
 import scipy.special
 
@@ -48,6 +49,31 @@ def _array(*arguments: Any, copy: bool | None = True, **options: Any) -> Any:
     return np.array(*arguments, copy=copy or None, **options)
 
 
+def _zeros(shape: Any, dtype: Any = float, *arguments: Any, **options: Any) -> Any:
+    """``numpy.zeros``, in double precision for ``"f"``, which would now spread through sums."""
+    single = isinstance(dtype, str) and dtype == "f"
+    return np.zeros(shape, float if single else dtype, *arguments, **options)
+
+
+class _Ode(scipy.integrate.ode):
+    """VODE, kept clear of two faults that came with its translation to C in SciPy 1.17.
+
+    A given Jacobian may be read transposed, so differences are used. And a saved Jacobian is
+    reused wrongly, so that Robertson's problem loses 7% of its mass; a negative method flag is
+    VODE's own way to save none.
+    """
+
+    def __init__(self, rhs: Callable[..., Any], jacobian: Callable[..., Any] | None = None) -> None:
+        super().__init__(rhs)
+
+    def set_initial_value(self, y: Any, t: float = 0.0) -> Any:
+        super().set_initial_value(y, t)
+        flags = self._integrator.call_args
+        if type(self._integrator).__name__ == "vode" and flags[-1] % 10:
+            flags[-1] *= -1
+        return self
+
+
 _ALIASES = {
     **dict.fromkeys(("Inf", "Infinity", "infty"), np.inf),
     **dict.fromkeys(("NaN", "NAN"), np.nan),
@@ -67,6 +93,7 @@ _NUMPY = _module(
     "numpy",
     np,
     __all__=sorted({*np.__all__, *_ALIASES} - _HIDES_A_BUILTIN),
+    zeros=_zeros,
     **_ALIASES,
     **{kind.__name__: kind for kind in (bool, int, float, complex, object)},
 )
@@ -90,6 +117,7 @@ _OPTIMIZE = _module(
 _VIEWS = {
     "numpy": _NUMPY,
     "scipy": _module("scipy", scipy, _NUMPY, who=_refusal("SciPy no longer has who")),
+    "scipy.integrate": _module("scipy.integrate", scipy.integrate, ode=_Ode),
     "scipy.optimize": _OPTIMIZE,
     "scipy.special": _SPECIAL,
     "token": _module("token", token, tok_name=dict(token.tok_name)),  # PyDSTool writes into it
