@@ -56,21 +56,25 @@ class Network(System):
         counts = f"{len(self.cells)} cells, {len(self.links)} connections"
         return f"<Network {self.name}: {counts}, {len(self.equations)} variables>"
 
+    @property
+    def settable(self) -> tuple[str, ...]:
+        return (*self.groups, *super().settable)
+
     def set(self, values: Mapping[str, float] | None = None, /, **more: float) -> Network:
-        """Other values. A name without a cell's label sets it wherever it is not given with one."""
-        everywhere, singly = {}, {}
+        """Other values. A name without a label sets it wherever it is not given with one."""
+        everywhere: dict[str, float] = {}
+        singly = {}
         for name, value in {**(values or {}), **more}.items():
-            if name not in self.parameters and name not in self.initial:
-                known = [*self.groups, *self.parameters, *self.initial]
-                name = self.resolve(name, known, "parameter or variable")
-            if name in self.parameters or name in self.initial:
+            if not self._has_value(name):
+                name = self.resolve(name, self.settable, "parameter or variable")
+            if self._has_value(name):
                 singly[name] = value
             else:
-                members = self.groups[name]
-                everywhere |= {
-                    m: value for m in members if m in self.parameters or m in self.initial
-                }
+                everywhere |= dict.fromkeys(filter(self._has_value, self.groups[name]), value)
         return cast(Network, super().set(everywhere | singly))
+
+    def _has_value(self, name: str) -> bool:
+        return name in self.parameters or name in self.initial
 
     def connect(self, connections: Connections, synapse: Synapse | None = None) -> Network:
         """The network with further connections, of a kind that it does not have yet."""

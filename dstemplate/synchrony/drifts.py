@@ -1,0 +1,157 @@
+"""The drift of a weakly coupled pair's lag, its potential, and the locked states."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from dstemplate.errors import InputError, ModelWarning
+from dstemplate.synchrony.cycles import as_network
+from dstemplate.synchrony.lags import phase_lags
+from dstemplate.synchrony.manifold import asymmetry
+from dstemplate.synchrony.torus import wrapped
+from dstemplate.system.evaluation import Array
+from dstemplate.system.system import System
+from dstemplate.views import Viewable
+
+if TYPE_CHECKING:
+    import pandas
+
+#: Beyond this drift a cycle, the cells are too far from their own cycles for one lag to be the state.
+WEAK = 0.05
+
+#: The lag at which the slope at 0 is measured: well inside one spike, and well above the noise.
+_PROBE = 2e-5
+
+
+class LockedState(NamedTuple):
+    """A zero of the drift. A stable one attracts the lags in ``basin``, which may wrap round 1."""
+
+    lag: float
+    slope: float
+    stable: bool
+    basin: tuple[float, float] | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Drift(Viewable):
+    """``D(x) = lag_n+1 - lag_n`` against ``x = lag_n``, both in cycles.
+
+    Attributes:
+        symmetric: Whether the cells and their synapses are alike. Then ``D(1 - x) = -D(x)``,
+            and the lags run from 0 to 1/2 instead of 1.
+        noise: A drift smaller than this has no sign.
+        period, onset: The period of the first cell in isolation, and its onset level.
+    """
+
+    lag: Array
+    drift: Array
+    symmetric: bool
+    noise: float
+    period: float
+    onset: float
+
+    def __repr__(self) -> str:
+        stable = ", ".join(f"{state.lag:.3f}" for state in self.stable)
+        return f"<Drift: {f'stable lags {stable}' if stable else 'no stable lag'}>"
+
+    @property
+    def weak(self) -> bool:
+        """Whether the coupling is weak enough for ``states`` to be trusted."""
+        return bool(np.abs(self.drift).max() <= WEAK)
+
+    @property
+    def potential(self) -> Array:
+        """``U(x) = -∫ D`` from the first lag; the stable states are its minima."""
+        means = (self.drift[1:] + self.drift[:-1]) / 2
+        return -np.append(0, np.cumsum(means * np.diff(self.lag)))
+
+    @cached_property
+    def states(self) -> tuple[LockedState, ...]:
+        """The locked states in order of lag. One is stable if ``-2 < slope < 0``."""
+        zeros = self._zeros()
+        if not zeros:
+            return ()
+        lags = [lag for lag, _ in zeros]
+        ends = [lags[0], *lags, lags[-1]] if self.symmetric else [lags[-1], *lags, lags[0]]
+        return tuple(
+            LockedState(lag, slope, -2 < slope < 0, (low, high) if -2 < slope < 0 else None)
+            for (lag, slope), low, high in zip(zeros, ends, ends[2:], strict=False)
+        )
+
+    @property
+    def stable(self) -> tuple[LockedState, ...]:
+        return tuple(state for state in self.states if state.stable)
+
+    def to_pandas(self) -> pandas.DataFrame:
+        import pandas
+
+        return pandas.DataFrame({"lag": self.lag, "drift": self.drift, "potential": self.potential})
+
+    def _zeros(self) -> list[tuple[float, float]]:
+        signed = np.abs(self.drift) > self.noise
+        x, d = self.lag[signed], self.drift[signed]
+        if not len(x):
+            return []
+        if not self.symmetric:
+            x, d = np.append(x, x[0] + 1), np.append(d, d[0])
+        before = np.flatnonzero((d[:-1] * d[1:] < 0) & (np.abs(np.diff(d)) < 0.5))
+        slopes = np.diff(d)[before] / np.diff(x)[before]
+        lags = (x[before] - d[before] / slopes) % 1
+        inner = sorted(zip(lags.tolist(), slopes.tolist(), strict=True))
+        if not self.symmetric:
+            return inner
+        return [(0.0, float(d[0] / x[0])), *inner, (0.5, float(d[-1] / (x[-1] - 0.5)))]
+
+
+def drift(
+    net: System,
+    starts: int = 250,
+    *,
+    settle: int = 2,
+    onset: float | None = None,
+    tol: float = 1e-9,
+    workers: int | None = None,
+) -> Drift:
+    """The drift diagram of a weakly coupled pair.
+
+    Args:
+        starts: How many lags to try, evenly spaced.
+        settle: The cycles to let pass before the one that is measured. A cell that returns to
+            its cycle slowly needs more.
+        onset, tol, workers: As for ``phase_lags``.
+    """
+    net = as_network(net, cells=2)
+    if starts < 4 or settle < 0:
+        raise InputError("a drift diagram needs at least 4 starts, and settle at least 0")
+    symmetric = asymmetry(net) is None
+    grid = (np.arange(starts) + 0.5) / starts * (0.5 if symmetric else 1)
+    grid = np.append(_PROBE, grid) if symmetric else grid
+    run = phase_lags(net, grid, settle + 1, onset=onset, tol=tol, workers=workers)
+    x, following = run.lags[:, settle, 0], run.lags[:, settle + 1, 0]
+    d = wrapped(following - x)
+    measured = np.isfinite(d)
+    if measured.sum() < 2:
+        raise InputError(f"a cell of {net.name} stops cycling at this coupling: weaken it")
+    x, d = _mirrored(x[measured], d[measured], starts) if symmetric else (x[measured], d[measured])
+    order = np.argsort(x)
+    found = Drift(x[order], d[order], symmetric, 10 * tol, run.period, run.onset)
+    if not (found.weak and measured.all()):
+        warnings.warn(
+            f"the coupling of {net.name} is not weak, so the zeros of its drift need not be "
+            "locked states; phase_lags(...).attractors() finds those",
+            ModelWarning,
+            stacklevel=2,
+        )
+    return found
+
+
+def _mirrored(x: Array, d: Array, starts: int) -> tuple[Array, Array]:
+    """The samples folded into [0, 1/2], with the two zeros that symmetry gives."""
+    x, d = np.where(x > 0.5, 1 - x, x), np.where(x > 0.5, -d, d)
+    inside = (x > 0) & (x < 0.5 - 0.1 / starts)
+    return np.r_[0, x[inside], 0.5], np.r_[0, d[inside], 0]

@@ -1,0 +1,146 @@
+"""Transverse Lyapunov exponents: whether cells that move as one stay so."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dstemplate.errors import InputError
+from dstemplate.simulation.attractors import limit_cycle
+from dstemplate.simulation.feedback import feedback
+from dstemplate.simulation.orbit import Orbit
+from dstemplate.simulation.tangent import propagate
+from dstemplate.simulation.variational import growth_rates
+from dstemplate.synchrony.cycles import as_network
+from dstemplate.synchrony.manifold import Manifold, manifold, modes
+from dstemplate.synchrony.transverse import mode_system
+from dstemplate.system.evaluation import Array
+from dstemplate.system.system import System
+from dstemplate.system.voltage import find_voltage
+from dstemplate.views import Viewable
+
+if TYPE_CHECKING:
+    import pandas
+
+Method = Literal["auto", "floquet", "orthonormalisation"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stability(Viewable):
+    """The largest exponent of each transverse mode, per unit of time.
+
+    Attributes:
+        orbit: The synchronous solution: that of one cell which receives its own output.
+        currents, modes: For each mode (rows) and each kind of synapse (columns), the eigenvalue
+            of the matrix of strengths over its row sum. That of a pair is -1.
+        multipliers: Those of each mode, largest first, if the method was Floquet's.
+        along: The exponent of the mode along synchrony. On a cycle it is 0, so it shows the
+            error of the others.
+    """
+
+    orbit: Orbit
+    currents: tuple[str, ...]
+    modes: NDArray[np.complex128]
+    exponents: Array
+    multipliers: tuple[NDArray[np.complex128], ...] | None
+    along: float
+
+    def __repr__(self) -> str:
+        verdict = "stable" if self.stable else "unstable"
+        return f"<Stability: synchrony is {verdict}, exponent {self.exponent:.4g}>"
+
+    @property
+    def exponent(self) -> float:
+        """The largest of all."""
+        return float(self.exponents.max())
+
+    @property
+    def stable(self) -> bool:
+        """Whether every mode decays, by more than the error on a cycle."""
+        return self.exponent < (-2 * abs(self.along) if self.orbit.period else 0)
+
+    def to_pandas(self) -> pandas.DataFrame:
+        import pandas
+
+        ratios = self.modes if np.iscomplex(self.modes).any() else self.modes.real
+        table = pandas.DataFrame(ratios, columns=[f"mode of {name}" for name in self.currents])
+        return table.assign(exponent=self.exponents)
+
+
+def synchronous_orbit(net: System, *, tol: float = 1e-9) -> Orbit:
+    """What the cells do in synchrony, under the names of one cell; see ``limit_cycle``."""
+    return limit_cycle(manifold(as_network(net)).system, tol=tol)
+
+
+def stability(
+    net: System, *, method: Method = "auto", time: float | None = None, tol: float = 1e-9
+) -> Stability:
+    """The stability of synchrony in a network of like cells with equal total input.
+
+    Args:
+        method: ``floquet`` gives ``ln max|multiplier| / T`` from one period. ``orthonormalisation``
+            follows a perturbation for long, and needs no cycle. ``auto`` takes the first if it can.
+        time: How long to average by orthonormalisation; by default 40 periods, or 40 times the
+            stretch of an irregular orbit.
+    """
+    if method not in ("auto", "floquet", "orthonormalisation"):
+        raise InputError(f"the method must be auto, floquet or orthonormalisation, not '{method}'")
+    net = as_network(net)
+    synchronous, ratios = manifold(net), modes(net)
+    every_mode = [np.ones(ratios.shape[1], complex), *ratios]
+    tangents = [mode_system(synchronous, mode.tolist()) for mode in every_mode]
+    orbit = limit_cycle(synchronous.system, tol=tol)
+    closes = orbit.period is not None and not orbit.reason
+    if method == "floquet" and not closes:
+        raise InputError(
+            f"{orbit.system.name} has no exact cycle: {orbit.reason or orbit.activity}"
+        )
+
+    multipliers = None
+    if closes and method != "orthonormalisation":
+        multipliers = [_multipliers(tangent, orbit, tol) for tangent in tangents]
+        rates = np.log([max(abs(each[0]), tol) for each in multipliers]) / orbit.period
+    else:
+        rates = np.array([_growth_rate(tangent, orbit, time, tol) for tangent in tangents])
+    transverse = None if multipliers is None else tuple(multipliers[1:])
+    return Stability(orbit, tuple(synchronous.sent), ratios, rates[1:], transverse, float(rates[0]))
+
+
+def transverse_system(net: System, mode: float = -1.0) -> System:
+    """The synchronous cell with one perturbation, ``δ1 V`` and so on, in a real mode ``μ / G``."""
+    synchronous: Manifold = manifold(as_network(net))
+    return mode_system(synchronous, [complex(mode)] * len(synchronous.sent))
+
+
+def monodromy(tangent: System, orbit: Orbit, tol: float) -> tuple[Array, list[int]]:
+    """The matrix that carries a perturbation round a cycle, and the variables that it covers."""
+    state, columns = _start(tangent, orbit, 0)
+    basis = np.eye(len(state))[:, columns]
+    carried = [
+        propagate(tangent, state, column[:, None], orbit.start, orbit.end - orbit.start, tol)[1]
+        for column in basis.T
+    ]
+    return np.hstack(carried)[columns], columns
+
+
+def _multipliers(tangent: System, orbit: Orbit, tol: float) -> NDArray[np.complex128]:
+    values = np.linalg.eigvals(monodromy(tangent, orbit, tol)[0]).astype(complex)
+    return values[np.argsort(-np.abs(values), kind="stable")]
+
+
+def _growth_rate(tangent: System, orbit: Orbit, time: float | None, tol: float) -> float:
+    state, columns = _start(tangent, orbit, -1)
+    time = 40 * (orbit.end - orbit.start) if time is None else time
+    return float(growth_rates(tangent, state, 1, orbit.end, time, columns=columns, tol=tol)[0])
+
+
+def _start(tangent: System, orbit: Orbit, step: int) -> tuple[Array, list[int]]:
+    """A state of the orbit, padded for a complex mode; and the variables that act on the voltage."""
+    system, state = orbit.system, orbit.y[step]
+    columns = feedback(system, find_voltage(system)).columns
+    if tangent.variables[len(state)].endswith("(padding)"):
+        return np.append(state, 0 * state), [*columns, *(len(state) + c for c in columns)]
+    return state, columns

@@ -1,0 +1,214 @@
+"""Phase lags between cells, cycle by cycle, from many starts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dstemplate.errors import InputError, IntegrationError
+from dstemplate.networks.composition import Network
+from dstemplate.simulation.run import simulate
+from dstemplate.simulation.sweeps import sweep
+from dstemplate.synchrony.cycles import Clock, as_network, clocks
+from dstemplate.synchrony.torus import Attractors, attractors, folded
+from dstemplate.system.evaluation import Array
+from dstemplate.system.events import Event
+from dstemplate.system.system import System
+from dstemplate.views import Viewable
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+
+#: The first cell starts at this phase: just before its onset, so that no cycle is wasted.
+FIRST_PHASE = -0.05
+
+#: A run is given up when it has taken this many times as long as isolated cells would need.
+_PATIENCE = 4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ReturnMap(Viewable):
+    """The lag ``after`` some cycles, ``degree`` of them, against the lag ``before``."""
+
+    degree: int
+    before: Array
+    after: Array
+
+    def __repr__(self) -> str:
+        return f"<ReturnMap of degree {self.degree}: {len(self.before)} points>"
+
+    def to_pandas(self) -> pandas.DataFrame:
+        import pandas
+
+        return pandas.DataFrame({"before": self.before, "after": self.after})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Lags(Viewable):
+    """How far each cell is behind the first, in cycles from 0 to 1.
+
+    With onsets ``t_n`` of the first cell, and ``s`` the next onset of another, the lag is
+    ``(s - t_n) / (t_n+1 - t_n) mod 1``. It is NaN once either cell has stopped.
+
+    Attributes:
+        cells: The labels; the first is the reference.
+        starts: The lags set at the start, with shape ``(starts, cells - 1)``.
+        lags: Those measured, with shape ``(starts, cycles + 1, cells - 1)``.
+        period, onset: The period of the first cell in isolation, and its onset level.
+    """
+
+    cells: tuple[str, ...]
+    starts: Array
+    lags: Array
+    period: float
+    onset: float
+
+    def __repr__(self) -> str:
+        starts, cycles, _ = self.lags.shape
+        return f"<Lags of {len(self.cells)} cells: {starts} starts, {cycles - 1} cycles>"
+
+    @property
+    def final(self) -> Array:
+        """The last lags of each start."""
+        return self.lags[:, -1]
+
+    @property
+    def folded(self) -> Array:
+        """``min(lag, 1 - lag)``, for a pair in which it does not matter who leads."""
+        return folded(self.lags)
+
+    def return_map(self, degree: int = 1, *, skip: int = 0, fold: bool = False) -> ReturnMap:
+        """The second cell's lag in cycle ``skip + degree``, against that in cycle ``skip``."""
+        cycles = self.lags.shape[1] - 1
+        if degree < 1 or skip < 0 or skip + degree > cycles:
+            raise InputError(f"cycles {skip} to {skip + degree} are not among the {cycles} run")
+        lags = (self.folded if fold else self.lags)[..., 0]
+        return ReturnMap(degree, lags[:, skip], lags[:, skip + degree])
+
+    def attractors(self, within: float = 0.005) -> Attractors:
+        """The points of the torus on which the sequences have settled, to this distance."""
+        return attractors(self.cells, self.lags, within)
+
+    def to_xarray(self) -> xarray.DataArray:
+        import xarray
+
+        start = (("start", "cell"), self.starts)
+        coordinates = {
+            "cycle": range(self.lags.shape[1]),
+            "cell": list(self.cells[1:]),
+            "set": start,
+        }
+        return xarray.DataArray(self.lags, coordinates, ("start", "cycle", "cell"), name="lag")
+
+
+def phase_lags(
+    net: System,
+    starts: int | ArrayLike = 24,
+    cycles: int = 60,
+    *,
+    onset: float | None = None,
+    tol: float = 1e-8,
+    workers: int | None = None,
+) -> Lags:
+    """Start the cells at chosen lags on their isolated cycles, and follow the lags.
+
+    Args:
+        starts: The lags behind the first cell, a row for each start; or how many starts to
+            spread over the torus, evenly for a pair and as a Halton sequence for more cells.
+        onset: The voltage whose first rise after a pause marks a cycle; by default mid-range.
+        tol, workers: As for ``simulate`` and ``sweep``.
+    """
+    net = as_network(net)
+    if cycles < 1:
+        raise InputError(f"the number of cycles must be at least 1, not {cycles}")
+    grid, timed = _grid(starts, len(net.cells) - 1), clocks(net, onset)
+    measure = partial(_from_start, timed=timed, grid=grid, cycles=cycles, tol=tol)
+    runs = sweep(net, measure, {"start_number": np.arange(len(grid))}, workers=workers)
+    if all(runs.failure.values):
+        raise IntegrationError(str(runs.failure.values[0]))
+    return Lags(tuple(net.cells), grid, runs.lags.values, timed[0].period, timed[0].level)
+
+
+def at_lags(net: System, lags: ArrayLike, *, onset: float | None = None) -> Network:
+    """The network as ``phase_lags`` starts it, with each cell after the first at its lag."""
+    net = as_network(net)
+    (start, *_) = _grid(np.asarray(lags, float), len(net.cells) - 1)
+    return placed(net, clocks(net, onset), (FIRST_PHASE - np.append(0, start)).tolist())
+
+
+def placed(net: Network, timed: Sequence[Clock], phases: Sequence[float]) -> Network:
+    """The network with each cell at a phase of its clock."""
+    start = {}
+    for cell, clock, phase in zip(net.cells.values(), timed, phases, strict=True):
+        state = clock.orbit.state(float(clock.time(phase)))
+        start |= {cell.names[own]: value for own, value in state.items()}
+    return net.set(start)
+
+
+def lag_sequence(
+    net: Network, timed: Sequence[Clock], phases: Sequence[float], cycles: int, tol: float
+) -> Array:
+    """The lags of one run, with shape ``(cycles + 1, cells - 1)``."""
+    running = placed(net, timed, phases)
+    events = onset_events(net, timed)
+    before = [net.start_time - c.since_crossing(p) for c, p in zip(timed, phases, strict=True)]
+    crossings = [np.empty(0) for _ in timed]
+    period, t, missing = timed[0].period, net.start_time, cycles + 1.1
+    while missing > 0 and t - net.start_time < _PATIENCE * (cycles + 2) * period:
+        time = missing * period
+        run = simulate(running, time, t0=t, events=events, tol=tol, dense=False, max_steps=10**10)
+        crossings = [
+            np.append(c, run.events[e.name].t) for c, e in zip(crossings, events, strict=True)
+        ]
+        onsets = [c.onsets(*each) for c, *each in zip(timed, crossings, before, strict=True)]
+        lags = lags_between(onsets, cycles + 1)
+        missing = np.isnan(lags).any(axis=1).sum()
+        running, t = running.set(run.final), t + time
+    return lags
+
+
+def onset_events(net: Network, timed: Sequence[Clock]) -> list[Event]:
+    """The rise of each cell's voltage through the level of its clock."""
+    cells = zip(net.cells.values(), timed, strict=True)
+    return [
+        Event.crossing(cell.voltage, c.level, name=f"{cell.voltage} rises") for cell, c in cells
+    ]
+
+
+def lags_between(onsets: Sequence[Array], count: int) -> Array:
+    """The first ``count`` lags of each cell behind the first, from the times of their onsets."""
+    reference = np.append(onsets[0], np.full(count + 1, np.nan))[: count + 1]
+    following = [np.append(s, np.nan)[np.searchsorted(s, reference[:-1])] for s in onsets[1:]]
+    return ((following - reference[:-1]) / np.diff(reference) % 1).T
+
+
+def _from_start(
+    net: Network, *, timed: Sequence[Clock], grid: Array, cycles: int, tol: float, start_number: int
+) -> dict[str, Array]:
+    phases = FIRST_PHASE - np.append(0, grid[int(start_number)])
+    return {"lags": lag_sequence(net, timed, phases.tolist(), cycles, tol)}
+
+
+def _grid(starts: int | ArrayLike, dimensions: int) -> Array:
+    if isinstance(starts, int | np.integer):
+        if starts < 1:
+            raise InputError(f"the number of starts must be at least 1, not {starts}")
+        if dimensions == 1:
+            return (np.arange(starts)[:, None] + 1 / 3) / starts  # never on 0 or 1/2, which stay
+        from scipy.stats import qmc
+
+        return qmc.Halton(dimensions, seed=0).random(int(starts))
+    grid = np.asarray(starts, float)
+    grid = grid.reshape(-1, 1) if dimensions == 1 and grid.ndim < 2 else np.atleast_2d(grid)
+    if grid.shape[1:] != (dimensions,) or not grid.size or not np.isfinite(grid).all():
+        raise InputError(
+            f"each start needs {dimensions} finite lags, one for each cell after the first; "
+            f"these have the shape {grid.shape}"
+        )
+    return grid

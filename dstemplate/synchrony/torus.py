@@ -1,0 +1,100 @@
+"""Lags as points on a torus: distances, and where sequences of them settle."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dstemplate.errors import InputError
+from dstemplate.system.evaluation import Array
+from dstemplate.views import Viewable
+
+if TYPE_CHECKING:
+    import pandas
+
+
+def wrapped(difference: Array) -> Array:
+    """A difference of lags, taken into [-1/2, 1/2)."""
+    return (difference + 0.5) % 1 - 0.5
+
+
+def folded(lags: Array) -> Array:
+    """``min(lag, 1 - lag)``: the distance from 0."""
+    return np.abs(wrapped(lags))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Attractors(Viewable):
+    """The locked states that some starts reached, the most visited first.
+
+    Attributes:
+        points: The lags of each behind the first cell, with shape ``(attractors, cells - 1)``.
+        reached: For each start, the row of its attractor, or -1 if it has not settled.
+        paths: The lag sequences.
+    """
+
+    cells: tuple[str, ...]
+    points: Array
+    reached: NDArray[np.intp]
+    paths: Array
+
+    def __repr__(self) -> str:
+        points = "; ".join(", ".join(f"{x:.3f}" for x in point) for point in self.points[:6])
+        more = "; ..." if len(self.points) > 6 else ""
+        return f"<Attractors: {points or 'none'}{more} ({self.unsettled:.0%} of starts unsettled)>"
+
+    @property
+    def shares(self) -> Array:
+        """The share of all starts that reached each attractor."""
+        return (self.reached == np.arange(len(self.points))[:, None]).mean(axis=1)
+
+    @property
+    def unsettled(self) -> float:
+        """The share of starts whose lags still move, or whose cells have stopped."""
+        return float(np.mean(self.reached < 0))
+
+    def to_pandas(self) -> pandas.DataFrame:
+        import pandas
+
+        columns = [f"lag_{cell}" for cell in self.cells[1:]]
+        return pandas.DataFrame(self.points, columns=columns).assign(share=self.shares)
+
+
+def attractors(cells: tuple[str, ...], paths: Array, within: float) -> Attractors:
+    """Cluster the ends of the paths that have settled, by their largest circular distance."""
+    if not 0 < within < 0.25:
+        raise InputError(f"the distance must be between 0 and 0.25 of a cycle, not {within:g}")
+    if paths.shape[1] < 5:
+        raise InputError("it takes at least 4 cycles to tell whether lags have settled")
+    remaining = _remaining_distance(paths, noise=within / 100)
+    points, members = [], []
+    waiting = [int(i) for i in np.argsort(remaining) if remaining[i] < within]
+    while waiting:
+        near = folded(paths[waiting, -1] - paths[waiting[0], -1]).max(axis=1) < 2 * within
+        points.append(paths[waiting[0], -1])
+        members.append(np.array(waiting)[near])
+        waiting = np.array(waiting)[~near].tolist()
+    order = sorted(range(len(points)), key=lambda i: -len(members[i]))
+    reached = np.full(len(paths), -1)
+    for row, i in enumerate(order):
+        reached[members[i]] = row
+    found = np.reshape([points[i] for i in order], (-1, paths.shape[2]))
+    return Attractors(cells, np.where(found > 1 - within / 10, 0.0, found), reached, paths)
+
+
+def _remaining_distance(paths: Array, noise: float) -> Array:
+    """How far each path has yet to go, if it keeps slowing as it did over its last half.
+
+    A slow passage is no attractor, so a path that does not slow has an infinite way to go.
+    """
+    quarter = (paths.shape[1] - 1) // 4
+    last, earlier = (
+        folded(part - part[:, -1:]).max(axis=(1, 2))
+        for part in (paths[:, -quarter - 1 :], paths[:, -2 * quarter - 1 : -quarter])
+    )
+    with np.errstate(all="ignore"):
+        tail = np.where(last < earlier, last**2 / (earlier - last), np.inf)
+    return np.where(last < noise, last, tail)
