@@ -1,12 +1,14 @@
 import math
 
 import numpy as np
-import PyDSTool as pds
 import pytest
 
 import dstemplate as dst
 from dstemplate.formats.pydstool import from_pydstool
 from dstemplate.formats.pydstool_code import legal_names
+
+# isort: split
+import PyDSTool as pds  # only after dstemplate
 
 Vode = pds.Generator.Vode_ODEsystem
 

@@ -3,13 +3,15 @@ import math
 from functools import cache
 
 import numpy as np
-import PyDSTool as pds
 import pytest
 
 import dstemplate as dst
 from dstemplate import Event, System
 from dstemplate.system.expressions import symbol
 from dstemplate.system.switching import Switch, Switched
+
+# isort: split
+import PyDSTool as pds  # only after dstemplate
 
 x = symbol("x")
 both_engines = pytest.mark.parametrize("engine", ["compiled", "vode"])

@@ -3,11 +3,13 @@ import math
 import pickle
 
 import numpy as np
-import PyDSTool as pds
 import pytest
 
 import dstemplate as dst
 from dstemplate.system.expressions import call, symbol
+
+# isort: split
+import PyDSTool as pds  # only after dstemplate
 
 Vode = pds.Generator.Vode_ODEsystem
 ENGINES = ["compiled", "vode"]
