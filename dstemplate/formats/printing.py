@@ -114,8 +114,8 @@ class Printer:
             return self.relation(expr.args[0], "≥", ZERO)
         if called(expr) == "equal":
             return self.relation(expr.args[0], "=", expr.args[1])
-        if called(1 - expr) == "heav":
-            return self.relation((1 - expr).args[0], "<", ZERO)
+        if called(opposite := -(expr - 1)) == "heav":
+            return self.relation(opposite.args[0], "<", ZERO)
         if called(expr) in ("min", "max") and ZERO in expr.args:
             return self.relation(sum(expr.args), "<" if called(expr) == "min" else ">", ZERO)
         return self.relation(expr, "≠", ZERO)

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from dstemplate.errors import InputError
 from dstemplate.formats.printing import Binding, Piece, Printer
 from dstemplate.formats.xppaut.operations import BUILT_IN
-from dstemplate.system.expressions import TIME, Expr, called, product, total
+from dstemplate.system.expressions import TIME, Expr, call, called, product, total
 from dstemplate.system.system import System
 
 LINOID = "linoid(x)=if(abs(x)<1e-4)then(1+x/2+x^2/12)else(x/(1-exp(-x)))"
