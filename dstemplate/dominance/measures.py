@@ -111,7 +111,7 @@ class Measure:
         return right
 
     def _zeros(self) -> Array:
-        """Where an active input passes through 0, and so leaves the set for however short a time."""
+        """Where an active input passes through 0, and so leaves the set, however briefly."""
         values = self._sampled
         members = active(sizes(values), self.sigma) & ~self.still[:, None]
         flips = (np.signbit(values[1:]) != np.signbit(values[:-1])) & members[1:] & members[:-1]

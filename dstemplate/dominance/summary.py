@@ -25,7 +25,7 @@ PHASES = (
 _GAP, _INTERVAL, _UP, _PLATEAU, _DOWN, _BELOW, _RISING, _FALLING, _REST = range(len(PHASES))
 
 _STROKE = 0.1  # of the steepest rise or fall
-_SPIKE = 0.25  # of the span of the reversal potentials
+SPIKE = 0.25  # of the span of the reversal potentials
 _LONG = 3  # times the median interval between spikes
 
 
@@ -43,6 +43,7 @@ class Summary(Viewable):
     """The phases of an orbit, each pooled over all of its occurrences."""
 
     phases: tuple[Phase, ...]
+    inputs: tuple[str, ...]
 
     def __repr__(self) -> str:
         return f"<Summary: {', '.join(phase.name for phase in self.phases)}>"
@@ -73,7 +74,7 @@ def summarise(parts: Decomposition, measures: Mapping[str, Measure]) -> Summary:
     t, widths = (grid[1:] + grid[:-1]) / 2, np.diff(grid)
     rate = evaluate(orbit, [parts.system.equations[parts.voltage]], t)[:, 0]
     if orbit.activity in ("spiking", "bursting") or makes_spikes(orbit, parts):
-        labels = _spike_phases(rate, widths, cyclic=orbit.period is not None)
+        labels = _spike_phases(orbit, rate, widths)
     else:
         labels = np.where(rate > 0, _RISING, _FALLING)
     labels[_at_rest(orbit, parts, rate, widths) | measures["omega"].still[:-1]] = _REST
@@ -85,7 +86,7 @@ def summarise(parts: Decomposition, measures: Mapping[str, Measure]) -> Summary:
         psi, omega = (_shares(leaders[k], weights, measures[k].names) for k in ("psi", "omega"))
         omega = {} if label == _REST else omega
         phases.append(Phase(PHASES[label], float(weights.sum() / widths.sum()), psi, omega))
-    return Summary(tuple(phases))
+    return Summary(tuple(phases), measures["psi"].names)
 
 
 def reversal_span(orbit: Orbit, parts: Decomposition) -> float:
@@ -100,7 +101,7 @@ def makes_spikes(orbit: Orbit, parts: Decomposition) -> bool:
     v = orbit[parts.voltage]
     rise, fall = v - np.minimum.accumulate(v), v - np.minimum.accumulate(v[::-1])[::-1]
     scale = reversal_span(orbit, parts) or np.abs(v).max()
-    return bool(np.minimum(rise, fall).max() > _SPIKE * scale)
+    return bool(np.minimum(rise, fall).max() > SPIKE * scale)
 
 
 def _at_rest(orbit: Orbit, parts: Decomposition, rate: Array, widths: Array) -> Mask:
@@ -110,7 +111,8 @@ def _at_rest(orbit: Orbit, parts: Decomposition, rate: Array, widths: Array) -> 
     return idle & np.repeat(np.add.reduceat(widths, firsts) > 0.05 * widths.sum(), lengths)
 
 
-def _spike_phases(rate: Array, widths: Array, cyclic: bool) -> np.ndarray:
+def _spike_phases(orbit: Orbit, rate: Array, widths: Array) -> np.ndarray:
+    cyclic = orbit.period is not None
     up, down = rate > _STROKE * rate.max(), rate < _STROKE * rate.min()
     labels = np.select([up, down], [_UP, _DOWN], _INTERVAL)
     shift = int(np.argmax(rate)) if cyclic else 0  # so that no slow stretch is cut in two
@@ -123,7 +125,10 @@ def _spike_phases(rate: Array, widths: Array, cyclic: bool) -> np.ndarray:
     brief = durations < np.roll(durations, 1) + np.roll(durations, -1)
     intervals = (kinds == _INTERVAL) & (before == _DOWN) & (after == _UP)
     if intervals.any():
-        kinds[(kinds == _INTERVAL) & (durations > _LONG * np.median(durations[intervals]))] = _GAP
+        long = _LONG * np.median(durations[intervals])
+        if orbit.activity == "bursting":
+            long = min(long, durations[intervals].max())
+        kinds[(kinds == _INTERVAL) & (durations >= long)] = _GAP
     if not cyclic and (kinds[intervals] != _GAP).all():
         kinds[(kinds == _GAP) | ((kinds == _INTERVAL) & ~intervals.any())] = _BELOW
     kinds[peaks] = _PLATEAU

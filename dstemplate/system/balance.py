@@ -179,14 +179,16 @@ class _Splitting:
         return terms
 
     def _is_reversal(self, ratio: Expr, term: Term) -> bool:
-        powers = dict(map(as_power, factors_of(ratio)))
-        if any(as_power(f)[0] in powers for f in factors_of(_weight(term)) if not f.is_Number):
+        """Whether the ratio of a source to a conductance is what remains of ``g E``."""
+        weight, powers = _weight(term), dict(map(as_power, factors_of(ratio)))
+        if any(as_power(f)[0] in powers for f in factors_of(weight) if not f.is_Number):
             return False
-        moving = [base for base in powers if self.movers(base)]
-        if not moving:
-            return True
-        alone = len(moving) == 1 and powers[moving[0]] == ONE and not _weight(term).is_Number
-        return alone and self.name not in self.movers(ratio)
+        if weight.is_Number:
+            fits = ratio.is_Number or abs(float(numeric_part(ratio)) - 1) < 1e-12
+            if weight < 0 or not fits:
+                return False
+        moving = [powers[base] for base in powers if self.movers(base)]
+        return moving in ([], [ONE]) and self.name not in self.movers(ratio)
 
     def _complexity(self, ratio: Expr) -> tuple[bool, int]:
         return bool(self.movers(ratio)), sum(not f.is_Number for f in factors_of(ratio))

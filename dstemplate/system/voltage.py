@@ -37,8 +37,9 @@ def voltages(system: System) -> tuple[str, ...]:
 @per_structure
 def _voltages(system: System) -> tuple[str, ...]:
     terms = {name: balance(system, name).terms for name in system.variables}
-    membranes = [name for name in terms if _is_membrane(system, terms[name])]
-    gates = {f.value for name in membranes for term in terms[name] for f in term.weight.factors}
+    membranes = [name for name in terms if _is_membrane(system, name)]
+    ohmic = [term for name in membranes for term in terms[name] if term.reversal is not None]
+    gates = {factor.value for term in ohmic for factor in term.weight.factors}
     found = [name for name in membranes if symbol(name) not in gates] or membranes
     found.sort(key=lambda name: (not _is_excitable(system, name), not _SOMA.search(name)))
     if not found:
@@ -53,13 +54,15 @@ def _voltages(system: System) -> tuple[str, ...]:
     return tuple(found)
 
 
-def _is_membrane(system: System, terms: tuple[Term, ...]) -> bool:
+def _is_membrane(system: System, name: str) -> bool:
     """Whether ohmic currents with different batteries compete, and some conductance varies.
 
     A gate's ``α (1 - x) - β x`` has the same form, so 0 and 1 alone are no evidence.
     """
+    terms, movers = balance(system, name).terms, factoring(system).movers
     charged = [term for term in terms if _is_battery(system, term.reversal)]
     plain = [term for term in terms if term.weight.factors and term.reversal in (ZERO, ONE)]
+    plain = [term for term in plain if name not in movers(term.weight.moving)]
     gated = any(term.weight.factors for term in charged + plain)
     return bool(charged) and gated and len({term.reversal for term in charged + plain}) > 1
 
