@@ -1,0 +1,96 @@
+"""Folds and Hopf points along a curve of equilibria."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dstemplate.geometry.continuation import Continuation
+from dstemplate.geometry.fields import Field
+from dstemplate.system.evaluation import Array
+
+_HALVINGS = 32
+
+
+class Bifurcation(NamedTuple):
+    """A point at which an equilibrium gains or loses an unstable direction.
+
+    Attributes:
+        value: That of the quantity which is varied.
+        state: The equilibrium, by name.
+        period: At a Hopf point, that of the cycle which is born: ``2π / ω``.
+        subcritical: At a Hopf point, whether the first Lyapunov coefficient is positive.
+    """
+
+    kind: Literal["fold", "hopf", "branch point"]
+    value: float
+    state: Mapping[str, float]
+    period: float | None = None
+    subcritical: bool | None = None
+
+
+def eigenvalues(rates: Field, rows: Array) -> NDArray[np.complex128]:
+    """The spectrum at each equilibrium, with the last coordinate held."""
+    return np.linalg.eigvals(rates.linearised(rows)[1][..., :-1]).astype(complex)
+
+
+def unstable_directions(rates: Field, rows: Array) -> NDArray[np.intp]:
+    """How many eigenvalues have a real part that is positive by more than rounding."""
+    spectrum = eigenvalues(rates, rows)
+    return (spectrum.real > 1e-13 * np.abs(spectrum).max(axis=-1, keepdims=True)).sum(axis=-1)
+
+
+def between(path: Continuation, first: Array, last: Array) -> Iterator[tuple[Array, Bifurcation]]:
+    """The bifurcations between neighbouring points of a curve, in order, each with its row."""
+    rates = path.rates
+    chord = (last - first)[rates.columns] / path.units(first) ** 2
+    ahead = [path.tangent(end) for end in (first, last)]
+    turns_back = np.prod([tangent[-1] * (tangent @ chord) for tangent in ahead]) < 0
+    while (count := unstable_directions(rates, first)) != unstable_directions(rates, last):
+        before, after = first, last
+        for _ in range(_HALVINGS):
+            middle = path.midway(before, after)
+            same = unstable_directions(rates, middle) == count
+            before, after = (middle, after) if same else (before, middle)
+        paired = (unstable_directions(rates, after) - count) % 2 == 0
+        yield after, _classified(path, after, paired, turns_back)
+        first = after
+
+
+def _classified(path: Continuation, row: Array, paired: bool, turns_back: bool) -> Bifurcation:
+    rates = path.rates
+    *values, varied = row[rates.columns].tolist()
+    state = dict(zip(rates.coordinates[:-1], values, strict=True))
+    critical = min(eigenvalues(rates, row), key=lambda value: abs(value.real))
+    if paired and abs(critical.imag) > abs(critical.real):
+        omega = float(abs(critical.imag))
+        subcritical = _lyapunov_coefficient(rates, row, path.units(row), omega) > 0
+        return Bifurcation("hopf", varied, state, 2 * np.pi / omega, subcritical)
+    return Bifurcation("fold" if turns_back else "branch point", varied, state)
+
+
+def _lyapunov_coefficient(rates: Field, row: Array, units: Array, omega: float) -> float:
+    """``Re p·[C(q,q,q̄) - 2 B(q, A⁻¹B(q,q̄)) + B(q̄, (2iω - A)⁻¹B(q,q))] / 2ω`` (Kuznetsov).
+
+    ``B`` and ``C`` are central differences of the exact Jacobian ``A``. Only the sign has a meaning
+    that does not depend on the units.
+    """
+    units, h = units[:-1], 1e-4
+
+    def jacobian(shift: Array) -> Array:
+        moved = rates.moved(row, row[rates.columns] + np.append(shift * units, 0))
+        return rates.linearised(moved)[1][:, :-1] * units / units[:, None]
+
+    a = jacobian(0 * units)
+    spectrum, vectors = np.linalg.eig(a)
+    mode = np.abs(spectrum - 1j * omega).argmin()
+    q, p = vectors[:, mode], np.linalg.pinv(vectors)[mode]
+    ahead, behind = ([jacobian(way * h * part) for part in (q.real, q.imag)] for way in (1, -1))
+    b = (ahead[0] - behind[0] + 1j * (ahead[1] - behind[1])) / (2 * h)  # B(q, ·)
+    c = (sum(ahead) + sum(behind) - 4 * a) / h**2  # C(q, q̄, ·)
+    steady = np.linalg.lstsq(a, b @ q.conj())[0]
+    doubled = np.linalg.lstsq(2j * omega * np.eye(len(a)) - a, b @ q)[0]
+    return float((p @ (c @ q - 2 * b @ steady + b.conj() @ doubled)).real / (2 * omega))

@@ -1,0 +1,210 @@
+"""Branches of equilibria against a parameter or a frozen variable."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dstemplate.errors import InputError
+from dstemplate.geometry import bifurcations, windows
+from dstemplate.geometry.bifurcations import Bifurcation
+from dstemplate.geometry.continuation import Continuation
+from dstemplate.geometry.fields import Field, checked_span, flow, freed, row
+from dstemplate.simulation.orbit import Orbit
+from dstemplate.system.evaluation import Array
+from dstemplate.system.system import System
+from dstemplate.system.voltage import find_voltage
+from dstemplate.views import Viewable
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Branch:
+    """One connected curve of equilibria. ``branch["v"]`` is a coordinate along it.
+
+    Attributes:
+        names, points: The coordinates, with the varied one last, and a row for each point.
+        unstable: The number of unstable directions on each segment between two points. Every
+            bifurcation is a point, so this holds on the whole segment.
+    """
+
+    names: tuple[str, ...]
+    points: Array
+    unstable: NDArray[np.intp]
+
+    def __repr__(self) -> str:
+        return f"<Branch against {self.names[-1]}: {len(self.points)} points>"
+
+    def __getitem__(self, name: str) -> Array:
+        return self.points[:, self.names.index(name)]
+
+    def stretches(self) -> list[tuple[slice, int]]:
+        """The longest runs of points with one number of unstable directions, and that number."""
+        ends = [0, *(np.flatnonzero(np.diff(self.unstable)) + 1), len(self.unstable)]
+        return [(slice(start, end + 1), int(self.unstable[start])) for start, end in pairwise(ends)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibria(Viewable):
+    """A bifurcation diagram: the equilibria of some variables as one quantity is varied.
+
+    Attributes:
+        against, span: What is varied, and over what range.
+        variables: Those that are at equilibrium, the voltage first.
+        frozen: The value of each of the others.
+        bifurcations: Those of all branches, in the order of rising ``value``.
+        orbit: The orbit to draw over the branches, in a fast-slow diagram.
+    """
+
+    system: System
+    against: str
+    span: tuple[float, float]
+    variables: tuple[str, ...]
+    frozen: Mapping[str, float]
+    branches: tuple[Branch, ...]
+    bifurcations: tuple[Bifurcation, ...]
+    orbit: Orbit | None = None
+
+    def __repr__(self) -> str:
+        found = ", ".join(f"{point.kind} at {point.value:.6g}" for point in self.bifurcations)
+        return f"<Equilibria of {self.system.name} against {self.against}: {found or 'no change'}>"
+
+    @property
+    def folds(self) -> tuple[Bifurcation, ...]:
+        return tuple(point for point in self.bifurcations if point.kind == "fold")
+
+    @property
+    def hopf_points(self) -> tuple[Bifurcation, ...]:
+        return tuple(point for point in self.bifurcations if point.kind == "hopf")
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """Every point, with its ``branch``, whether it is ``stable``, and any ``bifurcation``."""
+        import pandas
+
+        kinds = {(*point.state.values(), point.value): point.kind for point in self.bifurcations}
+        rows = []
+        for index, branch in enumerate(self.branches):
+            for point, unstable in zip(
+                branch.points, [*branch.unstable, branch.unstable[-1]], strict=True
+            ):
+                kind = kinds.get(tuple(point), "")
+                rows.append((*point, index, not (unstable or kind), kind))
+        columns = [*self.variables, self.against, "branch", "stable", "bifurcation"]
+        return pandas.DataFrame(rows, columns=columns)
+
+
+def equilibria(
+    system: System,
+    against: str,
+    span: Sequence[float] | None = None,
+    *,
+    frozen: Iterable[str] = (),
+) -> Equilibria:
+    """Follow the equilibria as a parameter or a variable is varied; find folds and Hopf points.
+
+    Args:
+        against: A parameter, or a variable, whose own equation is then left out.
+        span: Its ``(low, high)``; by default a range that holds the bifurcations near its value.
+        frozen: Other variables to hold at the System's initial values.
+    """
+    against = system.resolve(
+        against, [*system.parameters, *system.equations], "parameter or variable"
+    )
+    rates = subsystem(system, against, frozen)
+    return diagram(system, rates, windows.trial_run(system, rates.system), span)
+
+
+def subsystem(system: System, against: str, frozen: Iterable[str]) -> Field:
+    """The rates of the variables that are left free, as functions of these and of ``against``."""
+    names = [frozen] if isinstance(frozen, str) else frozen
+    held = {against, *(system.resolve(name, system.equations, "variable") for name in names)}
+    free = [name for name, rate in system.equations.items() if name not in held and rate != 0]
+    if not free:
+        raise InputError(f"with {', '.join(sorted(held))} held, {system.name} has no variable left")
+    used = system.depends_on(*(system.equations[name] for name in free))
+    if against not in used:
+        raise InputError(f"the rates of {', '.join(free)} do not depend on '{against}'")
+    if used & set(system.delays):
+        raise InputError(f"{system.name} has delays, so no Jacobian gives its stability")
+    voltage = leading_variable(system)
+    return flow(freed(system, [against]), sorted(free, key=lambda name: name != voltage), against)
+
+
+def leading_variable(system: System) -> str:
+    """The voltage, or the first variable of a model that has none."""
+    try:
+        return find_voltage(system)
+    except InputError:
+        return system.variables[0]
+
+
+def diagram(
+    system: System, rates: Field, visited: Array, span: Sequence[float] | None
+) -> Equilibria:
+    """The diagram of a subsystem. ``visited`` gives the sizes, and some states to search from."""
+    *variables, against = rates.coordinates
+    if span is None:
+        values = visited[:, rates.columns[-1]]
+        low, high = windows.generous(values, 3)
+        wide = (0.0 if values.min() > 0 and against in system.equations else low, high)
+        survey = diagram(system, rates, visited, wide)
+        span = windows.around(np.r_[values, [point.value for point in survey.bifurcations]], wide)
+    span = checked_span(against, span)
+    sizes = np.abs(visited[:, rates.columns[:-1]]).max(axis=0)
+    scale = np.append(np.where(sizes > 0, sizes, 1), span[1] - span[0])
+    path = Continuation(rates, scale, span)
+    found = [_marked(path, curve) for curve in path.curves(_seeds(path, visited))]
+    return Equilibria(
+        system,
+        against,
+        span,
+        tuple(variables),
+        {name: value for name, value in system.initial.items() if name not in rates.coordinates},
+        tuple(branch for branch, _ in found),
+        tuple(sorted((p for _, points in found for p in points), key=lambda point: point.value)),
+    )
+
+
+def _seeds(path: Continuation, visited: Array) -> Array:
+    """Equilibria to start from: those of a voltage clamp, and those near the states visited."""
+    rates, scale = path.rates, path.scale
+    first, *others, varied = rates.coordinates
+    system, start = rates.system, row(rates.system)
+    levels = np.linspace(*windows.generous(visited[:, rates.columns[0]], 1.5), 61)
+    values = np.interp([0.001, 0.26, 0.51, 0.76, 0.999], [0, 1], path.span)
+    clamp = Field(system, rates.exprs[:1], (first, varied))
+    grid = clamp.moved(start, np.stack(np.meshgrid(levels, values), axis=-1))
+    if others:
+        flat = grid.reshape(-1, len(start))
+        grid = flow(system, others).zeros(flat, scale[1:-1], 1e3, steps=12).reshape(grid.shape)
+    current = clamp(grid)[..., 0]
+    guesses = [
+        grid[:, 1:][current[:, 1:] * current[:, :-1] <= 0],
+        grid[1:][current[1:] * current[:-1] <= 0],
+        rates.moved(start, visited[:: len(visited) // 8 + 1, rates.columns]),
+    ]
+    seeds = rates.zeros(np.vstack(guesses), scale, reach=1, steps=25)
+    return seeds[np.isfinite(seeds).all(axis=1)]
+
+
+def _marked(path: Continuation, curve: Array) -> tuple[Branch, list[Bifurcation]]:
+    """The curve with its bifurcations put in as points."""
+    counts = bifurcations.unstable_directions(path.rates, curve)
+    changes = [
+        (index, *found)
+        for index in np.flatnonzero(np.diff(counts))
+        for found in bifurcations.between(path, curve[index], curve[index + 1])
+    ]
+    if changes:
+        places, rows, _ = zip(*changes, strict=True)
+        curve = np.insert(curve, np.add(places, 1), rows, axis=0)
+        counts = bifurcations.unstable_directions(path.rates, curve)
+    branch = Branch(path.rates.coordinates, curve[:, path.rates.columns], counts[:-1])
+    return branch, [point for *_, point in changes]

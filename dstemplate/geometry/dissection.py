@@ -1,0 +1,90 @@
+"""The fast-slow diagram of a burst: its fast subsystem's equilibria, with the orbit over them."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from dstemplate.errors import InputError
+from dstemplate.geometry import windows
+from dstemplate.geometry.branches import Equilibria, diagram, leading_variable, subsystem
+from dstemplate.geometry.fields import Field, flow, freed
+from dstemplate.simulation.orbit import Orbit
+
+_GAP = 4.0  # a ratio of neighbouring time scales that parts fast from slow
+
+
+def fast_slow(
+    orbit: Orbit,
+    against: str | None = None,
+    span: Sequence[float] | None = None,
+    *,
+    slow: Iterable[str] | None = None,
+) -> Equilibria:
+    """Rinzel's dissection of an orbit: follow the fast subsystem against one slow quantity.
+
+    Args:
+        against: A slow variable or a parameter; by default the slow variable whose swing moves
+            the fast rates most.
+        span: Its ``(low, high)``; by default a range that holds the orbit and the bifurcations.
+        slow: The variables that are no part of the fast subsystem; by default
+            ``slow_variables(orbit)``. All but ``against`` are frozen at their mean over the orbit.
+    """
+    system = orbit.system
+    names = slow_variables(orbit) if slow is None else [slow] if isinstance(slow, str) else slow
+    held = [system.resolve(name, system.equations, "variable") for name in names]
+    if against is None and not held:
+        raise InputError(f"no variable of {system.name} is slow on this orbit; say which to vary")
+    known = [*system.parameters, *system.equations]
+    against = system.resolve(
+        against or most_influential(orbit, held), known, "parameter or variable"
+    )
+    times = orbit.grid()
+    means = np.trapezoid(orbit.evaluate(held, times), times, axis=0) / (orbit.end - orbit.start)
+    system = system.set(orbit.final | dict(zip(held, means.tolist(), strict=True)))
+    rates = subsystem(system, against, held)
+    found = diagram(system, rates, windows.visited(orbit, rates.system), span)
+    return dataclasses.replace(found, orbit=orbit)
+
+
+def slow_variables(orbit: Orbit) -> tuple[str, ...]:
+    """The variables that are slow on an orbit, the slowest last.
+
+    A variable's time scale is the time in which it would cross its range at its top speed; one
+    that stays put has none, and is left out. The slow ones lie beyond the first fourfold gap above
+    the voltage's, or else beyond the widest.
+    """
+    system = freed(orbit.system, ())
+    names = orbit.system.variables
+    rows = windows.visited(orbit, system, most=20_000)
+    states = rows[:, : len(names)]
+    speeds = np.abs(flow(system, names)(rows)).max(axis=0)
+    moving = (np.ptp(states, axis=0) > 1e-6 * np.abs(states).max(axis=0)) & (speeds > 0)
+    scales = {names[i]: np.ptp(states[:, i]) / speeds[i] for i in np.flatnonzero(moving)}
+    least = scales.get(leading_variable(orbit.system), np.inf)
+    order = sorted((name for name in scales if scales[name] >= least), key=scales.__getitem__)
+    if len(order) < 2:
+        return ()
+    gaps = np.diff(np.log([scales[name] for name in order]))
+    return tuple(order[np.minimum(gaps, np.log(_GAP)).argmax() + 1 :])
+
+
+def most_influential(orbit: Orbit, slow: Sequence[str]) -> str:
+    """The slow variable ``s`` with the greatest ``|∂V'/∂s| · range(s)``, averaged over the orbit.
+
+    If none acts on the voltage itself, the other fast rates decide, each relative to its range.
+    """
+    system = freed(orbit.system, ())
+    fast = [name for name in orbit.system.variables if name not in slow]
+    rows = windows.visited(orbit, system)
+    rates = Field(system, [system.equations[name] for name in fast], slow)
+    effects = np.abs(rates.linearised(rows)[1]).mean(axis=0) * np.ptp(
+        rows[:, rates.columns], axis=0
+    )
+    voltage = leading_variable(orbit.system)
+    if voltage in fast and effects[fast.index(voltage)].any():
+        return slow[effects[fast.index(voltage)].argmax()]
+    ranges = np.ptp(rows[:, [system.variables.index(name) for name in fast]], axis=0)
+    return slow[(effects[ranges > 0] / ranges[ranges > 0, None]).sum(axis=0).argmax()]

@@ -1,0 +1,85 @@
+"""Default ranges for axes, from the model's own numbers and so in any units."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dstemplate.geometry.fields import Field, flow, row
+from dstemplate.simulation.orbit import Orbit
+from dstemplate.simulation.run import simulate
+from dstemplate.system.evaluation import Array
+from dstemplate.system.system import System
+
+_GATE = (0.0, 1.0)
+
+
+def rows_along(orbit: Orbit, system: System, times: Array) -> Array:
+    """The orbit's states at some times, as rows of a System that has freed some of its names."""
+    return np.column_stack([orbit.evaluate(system.variables, times), times])
+
+
+def visited(orbit: Orbit, system: System, most: int = 2000) -> Array:
+    """Rows that cover an orbit, closest together where it moves fastest."""
+    times = orbit.grid(2)
+    return rows_along(orbit, system, times[:: len(times) // most + 1])
+
+
+def trial_run(model: System, system: System) -> Array:
+    """Rows of ``system`` from a short run of ``model``, to learn the size of each quantity."""
+    start = row(model)
+    slopes = flow(model, model.variables).linearised(start)[1]
+    rates = np.abs(np.diagonal(slopes))
+    rates = rates[np.isfinite(rates) & (rates > 0)]
+    time = model.duration or 20 / (rates.min() if len(rates) else 1)
+    orbit = simulate(model, time, tol=1e-5, max_steps=2000, check=False)
+    if orbit.outcome == "blow-up" or len(orbit.t) < 2:
+        return row(system)[None]
+    rows = visited(orbit, system)
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    return np.vstack([row(system), rows])
+
+
+def generous(values: Array, times: float = 3.0) -> tuple[float, float]:
+    """A range that reaches well beyond the values, by their spread or by their size."""
+    low, high = float(values.min()), float(values.max())
+    reach = times * (max(high - low, abs(low), abs(high)) or 1.0)
+    return low - reach, high + reach
+
+
+def limits(rates: Field, axis: int, rows: Array) -> tuple[float, float]:
+    """How far to search along an axis: 0 to 1 for a gate, and from 0 for a concentration.
+
+    The flow tells them apart. Neither can fall through 0, and a gate, whatever the other
+    coordinate, cannot rise through 1, though it can come a good part of the way.
+    """
+    own, other = rates.columns[axis], rates.columns[1 - axis]
+    low, high = generous(rows[:, own])
+    if rows[:, own].min() < -1e-6 * high:
+        return low, high
+    far = np.repeat(rows[:1], 41, axis=0)
+    far[:, other] = np.linspace(*generous(rows[:, other]), len(far))
+
+    def rate(states: Array, value: float) -> Array:
+        states = states.copy()
+        states[:, own] = value
+        return rates(states)[:, axis]
+
+    if (rate(rows, 0) < 0).any():
+        return low, high
+    both = np.vstack([rows, far])
+    bounded = rows[:, own].max() <= 1 + 1e-6 and not (rate(both, 1) > 0).any()
+    return _GATE if bounded and (rate(both, 0.25) >= 0).any() else (0.0, high)
+
+
+def is_gate(span: tuple[float, float]) -> bool:
+    """Whether ``limits`` took the axis for a gate."""
+    return span == _GATE
+
+
+def around(values: Array, bounds: tuple[float, float], pad: float = 0.12) -> tuple[float, float]:
+    """A range that holds the values with a margin, within bounds; these, for a single value."""
+    low, high = float(values.min()), float(values.max())
+    if high - low < 1e-3 * (bounds[1] - bounds[0]):
+        return bounds
+    margin = pad * (high - low)
+    return max(low - margin, bounds[0]), min(high + margin, bounds[1])

@@ -1,0 +1,144 @@
+"""Phase planes, bifurcation diagrams and the slow geometry of half-centers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from dstemplate.geometry.branches import Equilibria
+from dstemplate.geometry.planes import PhasePlane, Snapshots
+from dstemplate.report.plots import draw
+from dstemplate.report.style import FAINT, INK, PALETTE, label, plain
+from dstemplate.simulation.orbit import Orbit
+
+BLUE, RED, GREEN, PURPLE, ORANGE = PALETTE[:5]
+
+
+def nullcline(ax: Axes, plane: PhasePlane, name: str, **style: Any) -> None:
+    """Draw every branch of one nullcline, as one entry of the legend."""
+    gap = np.full((1, 2), np.nan)
+    if branches := plane.nullclines[name]:
+        ax.plot(*np.vstack([part for branch in branches for part in (branch, gap)]).T, **style)
+
+
+def fixed_points(ax: Axes, plane: PhasePlane, colour: Any = INK) -> None:
+    """Draw the fixed points, filled if stable and open if not."""
+    for point in plane.fixed_points:
+        face = colour if point.stable else "white"
+        ax.plot(point.x, point.y, "o", ms=4.5, mec=colour, mfc=face, clip_on=False, zorder=4)
+
+
+def path(ax: Axes, orbit: Orbit, x: str, y: str, **style: Any) -> None:
+    """Draw the projection of an orbit."""
+    ax.plot(*orbit.evaluate([x, y], orbit.grid()).T, **{"color": GREEN, "lw": 0.8} | style)
+
+
+def frame(ax: Axes, plane: PhasePlane) -> None:
+    """Label the axes, and show the window with room for points on its edge."""
+    (left, right), (bottom, top) = plane.window[plane.x], plane.window[plane.y]
+    dx, dy = 0.02 * (right - left), 0.02 * (top - bottom)
+    ax.set(xlim=(left - dx, right + dx), ylim=(bottom - dy, top + dy))
+    ax.set(xlabel=label(plane.system, plane.x), ylabel=label(plane.system, plane.y))
+
+
+@draw.register
+def _plane(
+    plane: PhasePlane,
+    ax: Axes,
+    orbit: Orbit | None = None,
+    arrows: bool = True,
+    legend: bool = True,
+) -> None:
+    if arrows:
+        _arrows(ax, plane)
+    if orbit is not None:
+        path(ax, orbit, plane.x, plane.y, label="orbit")
+    for name, colour in ((plane.x, BLUE), (plane.y, RED)):
+        nullcline(ax, plane, name, color=colour, label=plain(f"{name} nullcline"))
+    for knee in plane.knees:
+        ax.plot(knee.x, knee.y, "D", ms=3, color=BLUE if knee.nullcline == plane.x else RED)
+    fixed_points(ax, plane)
+    frame(ax, plane)
+    if legend and ax.get_legend_handles_labels()[0]:
+        ax.legend()
+
+
+def _arrows(ax: Axes, plane: PhasePlane) -> None:
+    """The direction of the flow. An instantaneous gate has no finite rate, so it has none."""
+    if not {plane.x, plane.y} <= set(plane.system.equations):
+        return
+    spans = np.array([plane.window[plane.x], plane.window[plane.y]])
+    x, y = np.meshgrid(*(np.linspace(*span, 31)[1::2] for span in spans))
+    size = np.diff(spans)[:, 0]
+    with np.errstate(all="ignore"):
+        flow = plane.velocity(x, y) / size
+        flow *= size / np.linalg.norm(flow, axis=-1, keepdims=True) / 28
+    along = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "mid", "width": 0.003}
+    ax.quiver(x, y, flow[..., 0], flow[..., 1], color=FAINT, alpha=0.6, **along)
+
+
+@draw.register
+def _snapshots(shots: Snapshots, ax: Axes, legend: bool = True) -> None:
+    first = shots[0]
+    path(ax, shots.orbit, first.x, first.y, label="orbit")
+    for name in (first.x, first.y):
+        if _stands_still(shots, name):
+            nullcline(ax, first, name, color=INK, label=plain(f"{name} nullcline"))
+            continue
+        for number, plane in enumerate(shots, 1):
+            entry = plain(f"{name} nullcline") if number == len(shots) else None
+            strength = 0.35 + 0.65 * number / len(shots)
+            nullcline(ax, plane, name, color=RED, alpha=strength, label=entry)
+            if branches := plane.nullclines[name]:
+                longest = max(branches, key=len)
+                _number(ax, number, longest[len(longest) * number // (len(shots) + 1)], RED, shots)
+    for number, plane in enumerate(shots, 1):
+        fixed_points(ax, plane)
+        here = (plane.state[plane.x], plane.state[plane.y])
+        ax.plot(*here, "s", ms=3.5, color=GREEN, zorder=5)
+        _number(ax, number, here, GREEN, shots)
+    frame(ax, first)
+    if legend:
+        ax.legend()
+
+
+def _stands_still(shots: Snapshots, name: str) -> bool:
+    first = shots[0].nullclines[name]
+    return len(shots) > 1 and all(
+        [branch.shape for branch in first] == [branch.shape for branch in plane.nullclines[name]]
+        and all(map(np.allclose, first, plane.nullclines[name]))
+        for plane in shots
+    )
+
+
+def _number(ax: Axes, number: int, place: Any, colour: str, shots: Snapshots) -> None:
+    if len(shots) <= 12:
+        ax.annotate(str(number), place, (3, 3), textcoords="offset points", color=colour)
+
+
+@draw.register
+def _equilibria(diagram: Equilibria, ax: Axes, y: str | None = None, legend: bool = True) -> None:
+    system, x = diagram.system, diagram.against
+    y = system.resolve(y or diagram.variables[0], diagram.variables, "free variable")
+    if diagram.orbit is not None:
+        path(ax, diagram.orbit, x, y, lw=0.5, label="orbit")
+    for branch in diagram.branches:
+        for points, unstable in branch.stretches():
+            style = {"ls": "--", "label": "unstable"} if unstable else {"label": "stable"}
+            ax.plot(branch[x][points], branch[y][points], color=INK, **style)
+    marks = {"fold": ("D", BLUE), "hopf": ("o", RED), "branch point": ("s", PURPLE)}
+    for point in diagram.bifurcations:
+        marker, colour = marks[point.kind]
+        hopf = f"{'sub' if point.subcritical else 'super'}critical Hopf"
+        name, face = (
+            hopf if point.kind == "hopf" else point.kind,
+            "white" if point.subcritical else colour,
+        )
+        ax.plot(point.value, point.state[y], marker, ms=4.5, color=colour, mfc=face, label=name)
+    ax.set(xlim=diagram.span, xlabel=label(system, x), ylabel=label(system, y))
+    handles, names = ax.get_legend_handles_labels()
+    if legend and handles:
+        once = dict(zip(names, handles, strict=True))
+        ax.legend(once.values(), once.keys())
