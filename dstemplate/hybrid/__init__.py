@@ -1,7 +1,8 @@
 """Hybrid models: one reduced System a motif, and their comparison with the full model."""
 
 from dstemplate.hybrid.build import build
+from dstemplate.hybrid.comparison import Comparison, compare
 from dstemplate.hybrid.model import Hybrid
 from dstemplate.hybrid.runs import Run, Visit
 
-__all__ = ["Hybrid", "Run", "Visit", "build"]
+__all__ = ["Comparison", "Hybrid", "Run", "Visit", "build", "compare"]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from statistics import fmean
 
@@ -18,6 +18,7 @@ from dstemplate.system.expressions import ZERO, symbol
 from dstemplate.system.switching import Switch, Switched
 from dstemplate.system.system import System
 from dstemplate.templates.context import Context
+from dstemplate.templates.roles import Roles
 from dstemplate.templates.template import Motif, Template
 
 
@@ -25,7 +26,7 @@ def build(
     system: System,
     template: Template,
     *,
-    roles: Mapping[str, str] | None = None,
+    roles: Roles | None = None,
     sigma: float = 4.0,
     gamma: float = 4.0,
     orbit: Orbit | None = None,
@@ -42,14 +43,14 @@ def build(
         orbit: The full model's orbit. If an entry rule needs one, by default its limit cycle.
         at: The time on the orbit at which to start, whatever the entry rule says.
     """
-    roles = template.bind(system, roles)
+    roles = template.bind(system, roles, orbit)
     context = Context(_extended(system, template), roles, sigma, gamma)
     plans = {}
     for name, motif in template.motifs.items():
         with _within(template, name):
             plans[name] = plan(motif.reduction, context)
     regimes = Regimes(context.model, plans)
-    switches = []
+    switches: list[Switch] = []
     for name, motif in template.motifs.items():
         with _within(template, name):
             switches += _switches(template, motif, regimes, context)
@@ -104,14 +105,15 @@ def _switches(
     for way in template.exits(name):
         handover = {variable(n, context): bound(new, context) for n, new in way.handover.items()}
         resets = regimes.resets(name, way.target, handover)
-        event = Event(str(way.rule), regimes.read(way.rule.margin(along)), 1, resets)
-        yield Switch(name, way.target, event)
+        # An event takes 0 for positive, and a rule that is on its edge at entry is not yet true.
+        shortfall = -regimes.read(way.rule.margin(along))
+        yield Switch(name, way.target, Event(str(way.rule), shortfall, -1, resets))
     for clause in () if motif.domain is None else dict.fromkeys(motif.domain.clauses):
         yield Switch.on_leaving(name, str(clause), regimes.read(clause.margin(along)))
 
 
 def _entry_time(
-    template: Template, orbit: Orbit, roles: Mapping[str, str], sigma: float, gamma: float
+    template: Template, orbit: Orbit, roles: Roles, sigma: float, gamma: float
 ) -> float:
     if template.entry is None:
         return orbit.start

@@ -14,6 +14,7 @@ from dstemplate.system.expressions import ZERO, Expr, names_in
 from dstemplate.system.switching import Switched
 from dstemplate.system.system import System
 from dstemplate.system.voltage import find_voltage
+from dstemplate.templates.roles import Roles
 from dstemplate.templates.template import Template
 from dstemplate.views import Viewable
 
@@ -27,7 +28,7 @@ class Hybrid(Viewable):
 
     Attributes:
         switched: A System for each motif, and the switches between them.
-        model: The full model.
+        model: The full model, at the same parameter values.
         roles: The model's name for each of the template's roles.
         entries: For each regime, the values that entering it gives to variables: the frozen
             inputs, such as ``h_frozen``, and the levels.
@@ -36,7 +37,7 @@ class Hybrid(Viewable):
     switched: Switched
     model: System
     template: Template
-    roles: Mapping[str, str]
+    roles: Roles
     sigma: float
     gamma: float
     entries: Mapping[str, Mapping[str, Expr]]
@@ -91,7 +92,9 @@ class Hybrid(Viewable):
             for name, value in self.entries[regime].items()
             if name not in given and (regime != switched.start or names_in(value) & given.keys())
         }
-        return dataclasses.replace(self, switched=switched.set(given | following, regime))
+        model = self.model.set({n: v for n, v in given.items() if n in self.model.parameters})
+        switched = switched.set(given | following, regime)
+        return dataclasses.replace(self, switched=switched, model=model)
 
     def run(
         self,

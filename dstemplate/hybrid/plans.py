@@ -37,6 +37,9 @@ class Plan:
 def plan(reduction: Reduction, context: Context) -> Plan:
     """Resolve a reduction's roles and names, and write its voltage equation."""
     model = context.model
+    changed = [_settable(n, context) for n in (*reduction.fix, *reduction.tie, *reduction.hold)]
+    if twice := [name for name in changed if changed.count(name) > 1]:
+        raise InputError(f"'{twice[0]}' is under two of 'fix', 'tie' and 'hold'")
     levels = {_settable(n, context): bound(level, context) for n, level in reduction.fix.items()}
     for name, level in levels.items():
         if not model.is_constant(level):
@@ -64,20 +67,23 @@ def plan(reduction: Reduction, context: Context) -> Plan:
 
 def bound(text: Formula, context: Context) -> Expr:
     """A formula in the model's names. A text that is one of those needs no quotes."""
-    is_name = isinstance(text, str) and text in context.model.names
-    return context.bound(symbol(text) if is_name else formula(text))
+    return context.bound(symbol(str(text)) if text in context.model.names else formula(text))
 
 
 def variable(name: str, context: Context) -> str:
     """The variable that a role or a name stands for."""
     model = context.model
-    return model.resolve(context.roles.get(name, name), model.variables, "variable")
+    return model.resolve(_played(name, context), model.variables, "variable")
+
+
+def _played(name: str, context: Context) -> str:
+    return context.name(name) if name in context.roles else name
 
 
 def _settable(name: str, context: Context) -> str:
     model = context.model
     among = [*model.variables, *model.parameters]
-    return model.resolve(context.roles.get(name, name), among, "variable or parameter")
+    return model.resolve(_played(name, context), among, "variable or parameter")
 
 
 def _dropped(reduction: Reduction, context: Context) -> set[str]:
@@ -85,7 +91,7 @@ def _dropped(reduction: Reduction, context: Context) -> set[str]:
     inputs, currents = context.decomposition.inputs, context.decomposition.currents
     known = {n: each.currents for n, each in inputs.items()} | {n: (n,) for n in currents}
     dropped: set[str] = set()
-    for name in (context.roles.get(name, name) for name in reduction.drop):
+    for name in (_played(name, context) for name in reduction.drop):
         if name in _KINDS:
             dropped.update(*(e.currents for e in inputs.values() if e.kind == _KINDS[name]))
             continue
@@ -101,7 +107,8 @@ def _treatments(
     reduction: Reduction, context: Context, treated: set[str]
 ) -> list[tuple[Input, str]]:
     """The inputs that the voltage does not see move, each with ``freeze`` or ``slave``."""
-    system, named = context.decomposition.system, {}
+    system = context.decomposition.system
+    named: dict[str, str] = {}
     for how in ("keep", "freeze", "slave"):
         for each in map(context.input, getattr(reduction, how)):
             if named.setdefault(each.name, how) != how:

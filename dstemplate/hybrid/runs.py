@@ -45,7 +45,8 @@ class Run(Viewable):
         regimes: All the hybrid's regimes, visited or not.
         visits: Its stays in them, in order.
         outcome: ``completed``; ``domain`` if a domain rule broke; ``deadlock`` if it waited too
-            long for a switch; or the integrator's ``chatter``, ``blow-up`` or ``step limit``.
+            long for a switch; ``silent`` if ``compare`` found that it stopped spiking; or the
+            integrator's ``chatter``, ``blow-up`` or ``step limit``.
         reason: A sentence on any outcome but ``completed``, with the regime, rule and time.
     """
 
@@ -67,6 +68,16 @@ class Run(Viewable):
     def path(self) -> tuple[str, ...]:
         """The regimes in the order of their visits."""
         return tuple(visit.regime for visit in self.visits)
+
+    @property
+    def stays(self) -> tuple[Visit, ...]:
+        """The visits that a switch ends. On a cycle the last runs on into the next period."""
+        (first, *_), last, period = self.visits, self.visits[-1], self.orbit.period
+        if period is None or len(self.visits) == 1:
+            return tuple(visit for visit in self.visits if visit.exit)
+        if first.regime != last.regime:
+            return self.visits
+        return (*self.visits[1:-1], first._replace(start=last.start, end=first.end + period))
 
     def to_pandas(self) -> pandas.DataFrame:
         """A row a visit."""

@@ -1,0 +1,273 @@
+"""``compare``: how close a hybrid comes to the full model."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import fmean
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from dstemplate.errors import InputError
+from dstemplate.hybrid.model import Hybrid
+from dstemplate.hybrid.runs import Outcome, Run
+from dstemplate.hybrid.settling import settled
+from dstemplate.simulation.activity import PAUSE, spike_peaks
+from dstemplate.simulation.attractors import limit_cycle
+from dstemplate.simulation.orbit import Orbit
+from dstemplate.simulation.traces import Trace
+from dstemplate.templates.match import Regime
+from dstemplate.views import Viewable
+
+if TYPE_CHECKING:
+    import pandas
+
+#: By default a hybrid may wait this many times as long as the full model could.
+_PATIENCE = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Viewable):
+    """A hybrid beside the full model's orbit.
+
+    Attributes:
+        run: One cycle of the closed loop, or a last stretch if it never repeats; the single
+            pass; or the run up to its failure.
+        period, full_period: The mean time from spike to spike or, for a burster, from burst to
+            burst, over a cycle however many laps that takes. None if no loop was closed.
+        spikes, full_spikes: The spikes in each burst of a cycle, so ``(1,)`` for tonic firing; on
+            a single pass, their number.
+        shift: What to add to the hybrid's times to align it with the full model: at the spike,
+            or at the first of a burst. A single pass is aligned at its start.
+        voltage_error: The root mean square of the difference after that, in the voltage's unit,
+            over the shorter of the two periods or over the pass. None if the hybrid failed.
+    """
+
+    hybrid: Hybrid
+    full: Orbit
+    run: Run
+    period: float | None = None
+    full_period: float | None = None
+    spikes: tuple[int, ...] = ()
+    full_spikes: tuple[int, ...] = ()
+    shift: float = 0.0
+    voltage_error: float | None = None
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {self.orbit.system.name}: {self}>"
+
+    def __str__(self) -> str:
+        if not self.completed:
+            return self.run.reason
+        error = f"voltage error {self.voltage_error:.3g}"
+        if self.period_error is None:
+            return f"{self.spikes[0]} spikes against {self.full_spikes[0]}, {error}"
+        period = f"{'period' if self.converged else 'mean period'} {self.period:.5g}"
+        return f"{period} against {self.full_period:.5g} ({self.period_error:+.1%}), {error}"
+
+    @property
+    def completed(self) -> bool:
+        return self.run.completed
+
+    @property
+    def outcome(self) -> Outcome:
+        return self.run.outcome
+
+    @property
+    def reason(self) -> str:
+        return self.run.reason
+
+    @property
+    def orbit(self) -> Orbit:
+        """The hybrid's orbit."""
+        return self.run.orbit
+
+    @property
+    def converged(self) -> bool:
+        """Whether the closed loop came to repeat itself."""
+        return self.orbit.period is not None
+
+    @property
+    def period_error(self) -> float | None:
+        """The hybrid's period over the full model's, less 1."""
+        if self.period is None or self.full_period is None:
+            return None
+        return self.period / self.full_period - 1
+
+    @property
+    def durations(self) -> dict[str, float]:
+        """The mean length of the hybrid's whole stays in each regime."""
+        return _means((stay.regime, stay.duration) for stay in self.run.stays)
+
+    @cached_property
+    def full_durations(self) -> dict[str, float]:
+        """The same for the full model, as the template's check finds them."""
+        return _means((motif, end - start) for motif, start, end in _stays(self.hybrid, self.full))
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A row a regime: its dimension, and its mean duration in both models."""
+        import pandas
+
+        columns = {"hybrid": self.durations, "full": self.full_durations}
+        table = pandas.DataFrame({"dimension": self.hybrid.dimensions, **columns})
+        return table.reindex(list(self.run.regimes)).rename_axis("regime")
+
+
+def compare(
+    hybrid: Hybrid,
+    orbit: Orbit | None = None,
+    *,
+    once: bool = False,
+    patience: float | None = None,
+    effort: float = 1.0,
+    **options: Any,
+) -> Comparison:
+    """Run a hybrid, and measure it against the full model. A failure is an outcome, not an error.
+
+    If the orbit is a cycle, the hybrid's loop is closed and followed until it repeats. On a
+    transient, or with a template that is a chain, it makes one pass beside the orbit.
+
+    Args:
+        orbit: The full model's orbit, as given to ``build``; by default its limit cycle.
+        once: Make one pass even on a cycle, until the hybrid is back in its first regime.
+        patience: The longest wait for a switch or a spike; by default three of the full model's
+            periods or, on a transient, of its longest stays in the regime.
+        effort: A factor on the work allowed before the period is taken as a mean.
+        options: Those of ``simulate``, such as ``tol``.
+    """
+    for name, value in (("patience", patience), ("effort", effort)):
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"the {name} must be positive and finite, not {value:g}")
+    full = limit_cycle(hybrid.model) if orbit is None else orbit
+    if full.period is None:
+        return _beside_transient(hybrid, full, once, patience, options)
+    patience = patience or _PATIENCE * full.period
+    is_chain = len(hybrid.template) > 1 and nx.is_directed_acyclic_graph(hybrid.template)
+    if not (once or is_chain):
+        run = settled(hybrid, full, patience, True, effort, **options)
+        if run.outcome == "deadlock" and _stays_put(hybrid, full):
+            run = settled(hybrid, full, patience, False, effort, **options)
+        return _closed_loop(hybrid, full, run)
+    run = hybrid.run(full.period + patience, patience=patience, **options)
+    end = run.orbit.start + full.period
+    if is_chain:
+        arrived = not hybrid.template.exits(run.visits[-1].regime) and run.completed
+        end = max(end, run.visits[-1].start) if arrived else run.orbit.end
+    else:
+        end = _return(run)
+    return _single_pass(hybrid, full, _until(hybrid, run, end))
+
+
+def _stays_put(hybrid: Hybrid, full: Orbit) -> bool:
+    """Whether the full model too goes through its cycle without a switch."""
+    return hybrid.template.entry is None and len(_stays(hybrid, full)) < 2
+
+
+def _stays(hybrid: Hybrid, full: Orbit) -> list[Regime]:
+    """The full model's stays in the motifs, but for one that the end of a transient cuts short."""
+    values = {name: hybrid.system.parameters[name] for name in hybrid.template.parameters}
+    template = hybrid.template.replace(parameters=values)
+    match = template.check(full, hybrid.roles, sigma=hybrid.sigma, gamma=hybrid.gamma)
+    return [stay for stay in match.regimes if full.period or stay.end < full.end]
+
+
+def _beside_transient(
+    hybrid: Hybrid, full: Orbit, once: bool, patience: float | None, options: dict[str, Any]
+) -> Comparison:
+    start = hybrid.system.start_time
+    if not full.start <= start < full.end:
+        raise InputError(f"the hybrid starts at t = {start:g}, off this orbit: build it on it")
+    run = hybrid.run(full.end - start, patience=patience, **options)
+    if once:
+        run = _until(hybrid, run, _return(run))
+    if patience is None and run.completed and run.orbit.end >= full.end - 1e-9 * abs(full.end):
+        # A wait is no fault where the full model waits too, as after a stimulus.
+        ended, regime = _stays(hybrid, full), run.visits[-1].regime
+        if len(ended) >= len(run.visits):
+            stays = [end - start for motif, start, end in ended if motif == regime]
+            run = hybrid.read(run.orbit, _PATIENCE * max(stays, default=0))
+    return _single_pass(hybrid, full, run)
+
+
+def _return(run: Run) -> float:
+    """When the run is first back in its first regime, or else its end."""
+    again = (visit.start for visit in run.visits[1:] if visit.regime == run.visits[0].regime)
+    return next(again, run.orbit.end)
+
+
+def _until(hybrid: Hybrid, run: Run, end: float) -> Run:
+    if not run.orbit.start < end < run.orbit.end:
+        return run
+    part = run.orbit.between(run.orbit.start, end).replace(outcome="completed", reason="")
+    return hybrid.read(part)
+
+
+def _single_pass(hybrid: Hybrid, full: Orbit, run: Run) -> Comparison:
+    if not run.completed:
+        return Comparison(hybrid, full, run)
+    voltage, orbit = hybrid.voltage, run.orbit
+    level = fmean(full.range(voltage))
+    t = np.union1d(orbit.grid(), np.linspace(orbit.start, orbit.end, 4 * len(full.t)))
+    above = (each.at(voltage, t) >= level for each in (orbit, full))
+    spikes, full_spikes = (int(np.sum(~up[:-1] & up[1:])) for up in above)
+    error = _voltage_error(voltage, orbit, full, orbit.start, orbit.end, 0.0)
+    return Comparison(hybrid, full, run, None, None, (spikes,), (full_spikes,), 0.0, error)
+
+
+def _closed_loop(hybrid: Hybrid, full: Orbit, run: Run) -> Comparison:
+    voltage, orbit = hybrid.voltage, run.orbit
+    theirs = _rhythm(full, voltage)
+    found = Comparison(hybrid, full, run, full_period=theirs.period, full_spikes=theirs.spikes)
+    if not run.completed:
+        return found
+    ours = _rhythm(orbit, voltage)
+    shift, length = theirs.onset - ours.onset, min(ours.period, theirs.period)
+    start = ours.onset - length / 2
+    if orbit.period is None:
+        start = min(max(start, orbit.start), orbit.end - length)
+    error = _voltage_error(voltage, orbit, full, start, start + length, shift)
+    return dataclasses.replace(
+        found, period=ours.period, spikes=ours.spikes, shift=shift, voltage_error=error
+    )
+
+
+class _Rhythm(NamedTuple):
+    period: float
+    spikes: tuple[int, ...]
+    onset: float
+
+
+def _rhythm(orbit: Orbit, voltage: str) -> _Rhythm:
+    trace = Trace(orbit, voltage)
+    rises = spike_peaks(trace.v) or [(int(trace.v.argmin()), int(trace.v.argmax()))]
+    times = trace.t[[top for _, top in rises]]
+    before = np.diff(times, prepend=times[-1] - orbit.period if orbit.period else times[0])
+    in_bursts = before.max() > PAUSE * before[before > 0].min()
+    firsts = np.flatnonzero(before > (before.max() / 2 if in_bursts else 0))
+    if orbit.period:
+        counts, period = np.diff(firsts, append=firsts[0] + len(times)), orbit.period / len(firsts)
+    else:
+        counts, period = np.diff(firsts), np.diff(times[firsts]).mean()
+    foot, top = rises[firsts[np.argmax(counts)]]
+    halfway = trace.rises((trace.v[foot] + trace.v[top]) / 2)
+    onset = halfway[np.argmin(np.abs(halfway - trace.t[top]))] if len(halfway) else trace.t[top]
+    return _Rhythm(float(period), tuple(counts.tolist()), float(onset))
+
+
+def _voltage_error(
+    voltage: str, orbit: Orbit, full: Orbit, start: float, end: float, shift: float
+) -> float:
+    t = np.linspace(start, end, min(max(40 * len(full.t), 2000), 200_000))
+    return float(np.sqrt(np.mean((orbit.at(voltage, t) - full.at(voltage, t + shift)) ** 2)))
+
+
+def _means(stays: Iterable[tuple[str, float]]) -> dict[str, float]:
+    durations: dict[str, list[float]] = {}
+    for regime, duration in stays:
+        durations.setdefault(regime, []).append(duration)
+    return {regime: fmean(each) for regime, each in durations.items()}
