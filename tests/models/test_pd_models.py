@@ -24,7 +24,7 @@ def last_cycle(orbit, spikes):
         ("pd-neuron", "burst", 5, 1149.98),
         ("pd-neuron-lumped", "tonic", 1, 146.70),
         ("pd-neuron-lumped", "burst", 4, 962.03),
-        ("pd-neuron-hybrid", "intermediate", 9, 1314.0),
+        ("pd-neuron-hybrid", "intermediate", 9, 1313.97),
         ("pd-neuron-hybrid", "burst", 6, 1312.2),
     ],
 )
