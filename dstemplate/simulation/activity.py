@@ -18,11 +18,13 @@ PAUSE = 2.5
 PROMINENCE, HEIGHT = 0.02, 0.45
 
 
-def spike_peaks(v: Array) -> list[tuple[int, int]]:
+def spike_peaks(v: Array, prominence: float | None = None) -> list[tuple[int, int]]:
     """The samples at the foot and at the top of each spike of a voltage."""
     low, span = v.min(), np.ptp(v)
     return [
-        (foot, top) for foot, top in peaks(v, PROMINENCE * span) if v[top] > low + HEIGHT * span
+        (foot, top)
+        for foot, top in peaks(v, prominence or PROMINENCE * span)
+        if v[top] > low + HEIGHT * span
     ]
 
 

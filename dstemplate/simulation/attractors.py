@@ -12,7 +12,7 @@ import numpy as np
 
 from dstemplate.errors import InputError, IntegrationError
 from dstemplate.simulation.activity import activity_of_cycle, activity_of_run, fires
-from dstemplate.simulation.cycles import gap, one_cycle
+from dstemplate.simulation.cycles import depends_on_tolerance, gap, one_cycle
 from dstemplate.simulation.feedback import FOREVER, Drive, Feedback, drive, feedback
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.simulation.rest import Ending
@@ -145,7 +145,12 @@ class _Search:
         if not (lag := returns.lag(within)):
             return None
         cycle = one_cycle(returns.orbit, returns.t[-1 - lag], returns.t[-1], self.loop, self.tol)
-        return self._named(cycle) if gap(cycle, self.loop, self.tol) < 300 * within else None
+        if gap(cycle, self.loop, self.tol) > 300 * within:
+            return None
+        cycle = self._named(cycle)
+        if cycle.activity == "bursting" and depends_on_tolerance(cycle, self.loop, self.tol):
+            return cycle.replace(reason="the length of a burst depends on the tolerance")
+        return cycle
 
     def _named(self, cycle: Orbit) -> Orbit:
         cycle = cycle.replace(activity=activity_of_cycle(cycle, self.loop.voltage))

@@ -42,6 +42,17 @@ def gap(cycle: Orbit, loop: Feedback, tol: float) -> float:
     return float(np.max((np.abs(y[-1] - y[0]) - unresolved) / (high - low + unresolved)))
 
 
+def depends_on_tolerance(cycle: Orbit, loop: Feedback, tol: float) -> bool:
+    """Whether a finer run of the cycle ends elsewhere.
+
+    In a slow passage through a bifurcation it is the integrator's error that sets the delay.
+    """
+    if loop.delayed or cycle.system.events:  # a restart loses the past, and may miss the last reset
+        return False
+    time, finer = cycle.end - cycle.start, max(tol / 10, 1e-14)
+    return gap(simulate(cycle.system, time, t0=cycle.start, tol=finer), loop, tol) > 0.005
+
+
 def _cut(orbit: Orbit, start: float, end: float) -> Orbit:
     """Ends that all but meet a reset are moved onto it, and only the later one keeps the event."""
     resets = reset_times(orbit)

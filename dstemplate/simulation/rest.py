@@ -63,7 +63,7 @@ class Ending:
         return bool(np.all(np.diff(swings) < 0)) and self.motion.max() < 0.02
 
     def approach(self, run: Orbit) -> Orbit:
-        """A run from the start, up to where it has settled, or for the file's own time if longer."""
+        """A run from the start until it has settled, or for the file's own time if longer."""
         v = run[self.loop.voltage]
         away = np.abs(v - self.run.final[self.loop.voltage])
         moving = np.flatnonzero(away[:-1] > max(0.01 * away.max(), _STILL * np.abs(v).max()))

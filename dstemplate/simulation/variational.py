@@ -79,7 +79,7 @@ def growth_rates(
     for end in (t0 + time / 4, t0 + time / 4 + time):
         stretched = np.zeros(count)
         while t < end:
-            step = min(interval, end - t)
+            step = end - t if end - t < 1.01 * interval else interval
             later, moved = propagate(tangent, state, vectors, t, step, tol)
             basis, triangle = np.linalg.qr(moved[rows])
             stretch = np.log(np.maximum(np.abs(np.diag(triangle)), 1e-300))

@@ -1,0 +1,217 @@
+"""Bursts, from the intervals between spikes or from events that mark their onsets and ends."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dstemplate.errors import InputError, did_you_mean
+from dstemplate.rhythm.trains import Spikes, rising_times, spikes
+from dstemplate.simulation.activity import PAUSE
+from dstemplate.simulation.orbit import Orbit
+from dstemplate.system.evaluation import Array
+from dstemplate.system.events import Event
+from dstemplate.views import Viewable
+
+if TYPE_CHECKING:
+    import pandas
+
+#: Times; or, with an Orbit, an Event to look for or the name of one that it has recorded.
+Marks: TypeAlias = Event | str | ArrayLike
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bursts(Viewable):
+    """The bursts of a spike train. A measure that the end of a trace has cut short is NaN.
+
+    Attributes:
+        onsets, ends: Of each burst: its first and last spikes, or its events.
+        trains: The spike times of each.
+        cut: For each, whether it may have begun before the trace, and may go on after it.
+        false_starts: How often each seemed to end just after its onset.
+        singles: The spikes that belong to no burst.
+    """
+
+    spikes: Spikes
+    onsets: Array
+    ends: Array
+    trains: tuple[Array, ...]
+    cut: NDArray[np.bool_]
+    false_starts: NDArray[np.int_]
+    singles: Array
+
+    def __len__(self) -> int:
+        return len(self.onsets)
+
+    def __repr__(self) -> str:
+        period = f", period {self.period:.6g}" if math.isfinite(self.period) else ""
+        return f"<Bursts: {len(self)}{period}; single spikes: {len(self.singles)}>"
+
+    @property
+    def periods(self) -> Array:
+        """The time from each onset to the next."""
+        after = np.append(self.onsets[1:], self.onsets[:1] + (self.spikes.period or np.nan))
+        return np.where(self.cut[:, 0], np.nan, after - self.onsets)
+
+    @property
+    def durations(self) -> Array:
+        return np.where(self.cut.any(axis=1), np.nan, self.ends - self.onsets)
+
+    @property
+    def counts(self) -> Array:
+        """The number of spikes in each."""
+        return np.where(self.cut.any(axis=1), np.nan, [len(train) for train in self.trains])
+
+    @property
+    def period(self) -> float:
+        """The mean period."""
+        return known_mean(self.periods)
+
+    @property
+    def duty_cycle(self) -> float:
+        """The mean of duration over period."""
+        return known_mean(self.durations / self.periods)
+
+    @property
+    def spikes_per_burst(self) -> float:
+        return known_mean(self.counts)
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A row a burst."""
+        import pandas
+
+        columns = {
+            "onset": self.onsets,
+            "end": self.ends,
+            "duration": self.durations,
+            "period": self.periods,
+            "duty_cycle": self.durations / self.periods,
+            "spikes": self.counts,
+            "false_starts": self.false_starts,
+            "complete": ~self.cut.any(axis=1),
+        }
+        return pandas.DataFrame(columns).rename_axis("burst")
+
+    def intervals(self) -> pandas.DataFrame:
+        """The intervals within the complete bursts: a row a burst, a column for each place."""
+        import pandas
+
+        rows = {k: np.diff(self.trains[k]) for k in np.flatnonzero(~self.cut.any(axis=1))}
+        table = pandas.DataFrame(list(rows.values()), pandas.Index(list(rows), name="burst"))
+        return table.set_axis(pandas.RangeIndex(1, table.shape[1] + 1, name="interval"), axis=1)
+
+
+def bursts(
+    source: Any,
+    voltage: str | ArrayLike | None = None,
+    *,
+    threshold: float | None = None,
+    gap: float | None = None,
+    onset: Marks | None = None,
+    end: Marks | None = None,
+    false_start: float = 0.0,
+) -> Bursts:
+    """Find the bursts in Spikes, or in whatever ``spikes`` takes.
+
+    Args:
+        gap: A longer interval between spikes ends a burst. By default it lies in the widest break
+            among the sorted intervals; a train without one has only single spikes.
+        onset, end: Marks to go by instead. A burst runs from the first onset since the last burst
+            ended to the next end, and owns every spike since then.
+        false_start: An end that comes this soon after the onset ends nothing.
+    """
+    train = spikes(source, voltage, threshold=threshold)
+    if (onset is None) != (end is None) or (onset is not None and gap is not None):
+        raise InputError("bursts are found either by a gap, or by both an onset and an end")
+    if gap is not None and not gap > 0:
+        raise InputError(f"the gap between bursts must be positive, not {gap}")
+    times = _repeated(train.times, train.period)
+    if onset is None or end is None:
+        found = _by_gap(train, times, widest_break(train) if gap is None else gap)
+    else:
+        starts, stops = (_repeated(times_of(marks, source), train.period) for marks in (onset, end))
+        found = _by_marks(times, starts, stops, false_start)
+    owned = np.concatenate([np.empty(0), *(burst[2] for burst in found)])
+    if train.period:
+        first = train.start + 1e-9 * train.period
+        found = [burst for burst in found if first <= burst[0] < first + train.period]
+    onsets, ends, trains, cut, false_starts = zip(*found, strict=True) if found else [()] * 5
+    return Bursts(
+        train,
+        np.array(onsets),
+        np.array(ends),
+        trains,
+        np.array(cut, bool).reshape(-1, 2),
+        np.array(false_starts, int),
+        np.setdiff1d(train.times, owned),
+    )
+
+
+def widest_break(train: Spikes) -> float:
+    """The interval that best parts those within bursts from those between; 0 if none does."""
+    intervals = np.sort(train.intervals)
+    if len(intervals) < 2 or intervals[-1] <= PAUSE * intervals[0]:
+        return 0.0
+    first = (len(intervals) - 1) // 3  # a doublet at the head of each burst is no burst itself
+    ratios = intervals[first + 1 :] / intervals[first:-1]
+    if ratios.max() < 1.5 and not train.period:
+        return 0.0
+    below = first + int(np.argmax(ratios))
+    return math.sqrt(intervals[below] * intervals[below + 1])
+
+
+def times_of(marks: Marks, source: Any) -> Array:
+    """When the marks occur."""
+    if not isinstance(marks, Event | str):
+        return rising_times(marks, "onsets and ends")
+    if not isinstance(source, Orbit):
+        raise InputError("without an Orbit to look in, give onsets and ends as times")
+    if isinstance(marks, Event):
+        return source.crossings(marks.function, 0, marks.direction)
+    if marks not in source.events:
+        raise InputError(f"the orbit has no event '{marks}'.{did_you_mean(marks, source.events)}")
+    return source.events[marks].t
+
+
+def known_mean(values: Array) -> float:
+    """The mean of those that are not NaN."""
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else math.nan
+
+
+_Burst: TypeAlias = tuple[float, float, Array, tuple[bool, bool], int]
+
+
+def _repeated(times: Array, period: float | None) -> Array:
+    """A cycle's times with those of its neighbours, so that no burst of its own is cut."""
+    return (period * np.arange(-2, 3)[:, None] + times).ravel() if period else times
+
+
+def _by_gap(train: Spikes, times: Array, gap: float) -> list[_Burst]:
+    start, end = (-math.inf, math.inf) if train.period else (train.start, train.end)
+    return [
+        (group[0], group[-1], group, (group[0] - start < gap, end - group[-1] < gap), 0)
+        for group in np.split(times, np.flatnonzero(np.diff(times) > gap) + 1)
+        if len(group) > 1
+    ]
+
+
+def _by_marks(times: Array, starts: Array, stops: Array, false_start: float) -> list[_Burst]:
+    # If onsets can recur within a burst, the first of a trace may be such a recurrence.
+    recurring = len(np.unique(np.searchsorted(stops, starts))) < len(starts)
+    earlier = stops[stops < starts[0]] if len(starts) else stops
+    found: list[_Burst] = []
+    since = earlier[-1] if len(earlier) else -math.inf
+    while (next_start := np.searchsorted(starts, since, "right")) < len(starts):
+        onset = starts[next_start]
+        first, stop = np.searchsorted(stops, [onset, onset + false_start], "right")
+        end = stops[stop] if stop < len(stops) else math.inf
+        train = times[(times > since) & (times <= end)]
+        cut = (recurring and math.isinf(since), math.isinf(end))
+        found.append((onset, math.nan if cut[1] else end, train, cut, int(stop - first)))
+        since = end
+    return found
