@@ -78,11 +78,11 @@ def _for_xppaut(thing: object) -> System:
         return system
     rules = {switch.name for switch in switched.switches if switch.domain}
     margins = [event.function for event in system.events if event.name in rules]
-    regimes = ", ".join(f"{switched.index(name)} {name}" for name in switched.regimes)
+    regimes = ", ".join(f"{switched.index(name)} in {name}" for name in switched.regimes)
     return system.replace(
         events=tuple(event for event in system.events if event.name not in rules),
         outputs={**system.outputs, **{f"domain{i}": rule for i, rule in enumerate(margins, 1)}},
-        description=f"A hybrid reduction of {system.name}. Its regimes: {regimes}.",
+        description=f"{system.name}. The values of '{switched.variable}': {regimes}.",
     )
 
 

@@ -19,7 +19,7 @@ def test_a_library_model_has_its_names_units_and_run():
 
 def test_the_voltage_can_be_named_in_any_case():
     assert load("hodgkin-huxley", voltage="v").voltage == "V"
-    with pytest.raises(InputError, match="no variable 'Vm'. Did you mean"):
+    with pytest.raises(InputError, match=r"no variable 'Vm'\. Did you mean"):
         load("hodgkin-huxley", voltage="Vm")
 
 

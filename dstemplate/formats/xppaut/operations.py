@@ -42,7 +42,9 @@ def remainder(x: Expr, y: Expr, *, positive: bool = False) -> Expr:
     """C's ``fmod(x, y)``, plus ``y`` if that is negative. Simpler if ``y`` is known positive."""
     if positive:
         return x - y * call("floor", x / y)
-    rest = x - y * truncated(x * reciprocal(y))
+    if y.is_zero:
+        return number(math.nan)
+    rest = x - y * truncated(x / y)
     return where(call("min", rest, 0), rest + y, rest)
 
 

@@ -56,7 +56,9 @@ def _stem(name: str) -> str:
     )
     stem = re.sub("[^A-Za-z0-9]+", "_", spelled).strip("_")
     stem = stem if stem[:1].isalpha() else f"x{stem}"
-    return stem if len(stem) <= _LONGEST_NAME else stem.replace("_", "")[:_LONGEST_NAME]
+    if len(stem) > _LONGEST_NAME:
+        stem = stem.replace("_", "")
+    return stem if len(stem) <= _LONGEST_NAME else stem[:5] + stem[5 - _LONGEST_NAME :]
 
 
 class XppautPrinter(Printer):

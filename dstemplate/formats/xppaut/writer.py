@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import graphlib
-import math
 import textwrap
 from collections.abc import Iterator, Mapping
 
@@ -18,7 +17,7 @@ _MOST_QUANTITIES = 1900  # variables, fixed quantities and outputs
 _LONGEST_ACTION, _ACTIONS_A_LINE = 120, 6
 _LONGEST_SET = 240
 _MOST_INLINED = 8
-_ROWS, _STEPS_A_ROW = 20_000, 10
+_ROWS, _STEPS = 20_000, 100_000
 _DEFAULT_TOTAL = 100.0
 
 
@@ -159,18 +158,16 @@ def _resets(event: Event, system: System, show: XppautPrinter) -> Iterator[tuple
 def _options(system: System, show: XppautPrinter) -> list[str]:
     """Numerics that give our results. XPPAUT looks for events and pulses only once a ``dt``."""
     duration = system.duration or _DEFAULT_TOTAL
-    row = 10.0 ** math.floor(math.log10(duration / _ROWS * 2))
     rates = (*system.equations.values(), *system.needed(*system.equations.values()).values())
     jumps = any(called(node) in ("heav", "floor") for node in nodes(*rates))
-    method, dt = "cvode", row
+    method, dt = "cvode", float(f"{duration / _ROWS:.1g}")
     if show.noise_step:
         method, dt = "euler", show.noise_step
-    elif system.delays:
-        method, dt = "rungekutta", row / _STEPS_A_ROW
-    elif system.events or jumps or "t" in system.depends_on(*rates):
-        method, dt = "5dp", row / _STEPS_A_ROW if system.events else row
-    every = max(1, round(row / dt))
-    room = 2 * round(duration / dt / every) + 1000
+    elif system.delays or system.events or jumps or "t" in system.depends_on(*rates):
+        method, dt = "rungekutta" if system.delays else "5dp", float(f"{duration / _STEPS:.1g}")
+    has_fixed_step = method in ("euler", "rungekutta")  # the others store every dt
+    every = max(1, round(duration / dt / _ROWS)) if has_fixed_step else 1
+    room = round(1.1 * duration / dt / every) + 1000
     lines = [
         f"@ t0={digits(system.start_time)}, total={digits(duration)}, dt={dt:.12g}, nout={every}",
         f"@ meth={method}, toler=1e-9, atoler=1e-10, bound=1e30, maxstor={room}",
