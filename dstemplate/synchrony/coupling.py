@@ -60,8 +60,8 @@ def _strength_for(net: Network, name: str, g: float, aim: float) -> float:
     """Scale a trial strength until the largest drift of a few starts is near the aim."""
     starts = (np.arange(6) + 0.3) / 13
     for _ in range(4):
-        lags = phase_lags(net.set({name: g}), starts, cycles=2, workers=1).lags[..., 0]
-        largest = np.nan_to_num(np.abs(wrapped(lags[:, 2] - lags[:, 1])), nan=0.5).max()
+        lags = phase_lags(net.set({name: g}), starts, cycles=3, workers=1).lags[..., 0]
+        largest = np.nan_to_num(np.abs(wrapped(lags[:, 3] - lags[:, 2])), nan=0.5).max()
         factor = np.clip(aim / max(largest, 1e-12), 0.03, 30)
         g *= factor
         if 0.2 < factor < 5:

@@ -21,11 +21,14 @@ from dstemplate.views import Viewable
 if TYPE_CHECKING:
     import pandas
 
-#: Beyond this drift a cycle, the cells are too far from their own cycles for one lag to be the state.
-WEAK = 0.05
+#: Beyond this drift a cycle, cells are too far from their own cycles for one lag to be the state.
+_WEAK = 0.05
 
 #: The lag at which the slope at 0 is measured: well inside one spike, and well above the noise.
 _PROBE = 2e-5
+
+#: Transients have passed when the drift changes by less than this share from cycle to cycle.
+_STEADY, _MOST_SETTLING = 0.3, 8
 
 
 class LockedState(NamedTuple):
@@ -44,6 +47,8 @@ class Drift(Viewable):
     Attributes:
         symmetric: Whether the cells and their synapses are alike. Then ``D(1 - x) = -D(x)``,
             and the lags run from 0 to 1/2 instead of 1.
+        weak: Whether the drift is small and depends on the lag alone. Only then are its zeros
+            the locked states.
         noise: A drift smaller than this has no sign.
         period, onset: The period of the first cell in isolation, and its onset level.
     """
@@ -51,6 +56,7 @@ class Drift(Viewable):
     lag: Array
     drift: Array
     symmetric: bool
+    weak: bool
     noise: float
     period: float
     onset: float
@@ -58,11 +64,6 @@ class Drift(Viewable):
     def __repr__(self) -> str:
         stable = ", ".join(f"{state.lag:.3f}" for state in self.stable)
         return f"<Drift: {f'stable lags {stable}' if stable else 'no stable lag'}>"
-
-    @property
-    def weak(self) -> bool:
-        """Whether the coupling is weak enough for ``states`` to be trusted."""
-        return bool(np.abs(self.drift).max() <= WEAK)
 
     @property
     def potential(self) -> Array:
@@ -112,7 +113,7 @@ def drift(
     net: System,
     starts: int = 250,
     *,
-    settle: int = 2,
+    settle: int | None = None,
     onset: float | None = None,
     tol: float = 1e-9,
     workers: int | None = None,
@@ -121,33 +122,50 @@ def drift(
 
     Args:
         starts: How many lags to try, evenly spaced.
-        settle: The cycles to let pass before the one that is measured. A cell that returns to
-            its cycle slowly needs more.
+        settle: The cycles to let pass before the one that is measured; by default 2, or as many
+            more as a few trial starts need for their drift to become steady.
         onset, tol, workers: As for ``phase_lags``.
     """
     net = as_network(net, cells=2)
-    if starts < 4 or settle < 0:
+    if starts < 4 or (settle or 0) < 0:
         raise InputError("a drift diagram needs at least 4 starts, and settle at least 0")
-    symmetric = asymmetry(net) is None
+    symmetric, steady = asymmetry(net) is None, True
+    if settle is None:
+        settle, steady = _settling(net, onset, tol)
     grid = (np.arange(starts) + 0.5) / starts * (0.5 if symmetric else 1)
-    grid = np.append(_PROBE, grid) if symmetric else grid
+    if symmetric:  # lags inside one spike matter, however coarse the grid
+        probes = _PROBE * 3.0 ** np.arange(10)
+        grid = np.append(probes[probes < grid[0] / 1.5], grid)
     run = phase_lags(net, grid, settle + 1, onset=onset, tol=tol, workers=workers)
-    x, following = run.lags[:, settle, 0], run.lags[:, settle + 1, 0]
-    d = wrapped(following - x)
+    x = run.lags[:, settle, 0]
+    d = wrapped(run.lags[:, settle + 1, 0] - x)
     measured = np.isfinite(d)
     if measured.sum() < 2:
         raise InputError(f"a cell of {net.name} stops cycling at this coupling: weaken it")
-    x, d = _mirrored(x[measured], d[measured], starts) if symmetric else (x[measured], d[measured])
-    order = np.argsort(x)
-    found = Drift(x[order], d[order], symmetric, 10 * tol, run.period, run.onset)
-    if not (found.weak and measured.all()):
+    weak = bool(steady and np.abs(d).max() <= _WEAK)
+    if not weak:
         warnings.warn(
-            f"the coupling of {net.name} is not weak, so the zeros of its drift need not be "
-            "locked states; phase_lags(...).attractors() finds those",
+            f"the drift of {net.name} is large, or does not depend on the lag alone, so its zeros "
+            "need not be locked states; phase_lags(...).attractors() finds those",
             ModelWarning,
             stacklevel=2,
         )
-    return found
+    x, d = _mirrored(x[measured], d[measured], starts) if symmetric else (x[measured], d[measured])
+    order = np.argsort(x)
+    return Drift(x[order], d[order], symmetric, weak, 10 * tol, run.period, run.onset)
+
+
+def _settling(net: System, onset: float | None, tol: float) -> tuple[int, bool]:
+    """The cycles after which the drift of most starts is steady, and whether it ever is."""
+    starts = (np.arange(7) + 0.3) / 7.5
+    for most in (2, _MOST_SETTLING):
+        lags = phase_lags(net, starts, most + 2, onset=onset, tol=tol, workers=1).lags[..., 0]
+        d = wrapped(np.diff(lags))
+        change, size = np.median(np.abs(np.diff(d)), axis=0), np.abs(d[:, 1:]).mean(axis=0)
+        steady = np.flatnonzero(change[2:] <= _STEADY * size[2:] + 10 * tol)
+        if len(steady):
+            return 2 + int(steady[0]), True
+    return _MOST_SETTLING, False
 
 
 def _mirrored(x: Array, d: Array, starts: int) -> tuple[Array, Array]:

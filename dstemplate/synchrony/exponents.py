@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dstemplate.errors import InputError
+from dstemplate.errors import InputError, ModelWarning
 from dstemplate.simulation.attractors import limit_cycle
-from dstemplate.simulation.feedback import feedback
+from dstemplate.simulation.feedback import drive, feedback
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.simulation.tangent import propagate
 from dstemplate.simulation.variational import growth_rates
@@ -59,8 +60,8 @@ class Stability(Viewable):
 
     @property
     def stable(self) -> bool:
-        """Whether every mode decays, by more than the error on a cycle."""
-        return self.exponent < (-2 * abs(self.along) if self.orbit.period else 0)
+        """Whether every mode decays, by more than rounding: a neutral one is not stable."""
+        return self.exponent * (self.orbit.end - self.orbit.start) < -1e-5
 
     def to_pandas(self) -> pandas.DataFrame:
         import pandas
@@ -99,13 +100,14 @@ def stability(
             f"{orbit.system.name} has no exact cycle: {orbit.reason or orbit.activity}"
         )
 
-    multipliers = None
     if closes and method != "orthonormalisation":
         multipliers = [_multipliers(tangent, orbit, tol) for tangent in tangents]
-        rates = np.log([max(abs(each[0]), tol) for each in multipliers]) / orbit.period
+        rates = np.log([max(abs(each[0]), tol) for each in multipliers]) / (orbit.end - orbit.start)
+        _check_accuracy(orbit, abs(multipliers[0][0]))
     else:
+        multipliers = []
         rates = np.array([_growth_rate(tangent, orbit, time, tol) for tangent in tangents])
-    transverse = None if multipliers is None else tuple(multipliers[1:])
+    transverse = tuple(multipliers[1:]) or None
     return Stability(orbit, tuple(synchronous.sent), ratios, rates[1:], transverse, float(rates[0]))
 
 
@@ -126,6 +128,17 @@ def monodromy(tangent: System, orbit: Orbit, tol: float) -> tuple[Array, list[in
     return np.hstack(carried)[columns], columns
 
 
+def _check_accuracy(cycle: Orbit, along: float) -> None:
+    system = cycle.system
+    is_free = drive(system, feedback(system, find_voltage(system))).kind == "constant"
+    if is_free and abs(along - 1) > 0.02:
+        message = (
+            f"the cycle of {system.name} is too sensitive for accurate exponents: the multiplier "
+            f"that should be 1 is {along:.3g}"
+        )
+        warnings.warn(message, ModelWarning, stacklevel=3)
+
+
 def _multipliers(tangent: System, orbit: Orbit, tol: float) -> NDArray[np.complex128]:
     values = np.linalg.eigvals(monodromy(tangent, orbit, tol)[0]).astype(complex)
     return values[np.argsort(-np.abs(values), kind="stable")]
@@ -138,7 +151,7 @@ def _growth_rate(tangent: System, orbit: Orbit, time: float | None, tol: float) 
 
 
 def _start(tangent: System, orbit: Orbit, step: int) -> tuple[Array, list[int]]:
-    """A state of the orbit, padded for a complex mode; and the variables that act on the voltage."""
+    """A state of the orbit, padded for a complex mode, and the columns that act on the voltage."""
     system, state = orbit.system, orbit.y[step]
     columns = feedback(system, find_voltage(system)).columns
     if tangent.variables[len(state)].endswith("(padding)"):

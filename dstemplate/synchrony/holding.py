@@ -44,7 +44,7 @@ def hold_threshold(net: System, span: Sequence[float] | None = None) -> Hold:
     """Freeze a pair's second cell where its synapse is most open, and vary that synapse's strength.
 
     Args:
-        span: The strengths to cover. By default from 0 to ``C / T``, widened until the cell is held.
+        span: The strengths to cover. By default 0 to ``C / T``, widened until the cell is held.
     """
     net = as_network(net, cells=2)
     (label, cell), (_, partner) = net.cells.items()

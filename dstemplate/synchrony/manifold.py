@@ -54,7 +54,8 @@ def asymmetry(net: Network) -> str | None:
                 return f"its connections differ in {own}"
         totals = strengths(net)[current].sum(axis=1)
         if np.ptp(totals) > _ROUNDING * np.abs(totals).max():
-            return f"its cells receive totals of {synapse.strength} from {totals.min():g} to {totals.max():g}"
+            spread = f"from {totals.min():g} to {totals.max():g}"
+            return f"its cells receive totals of {synapse.strength} {spread}"
     return None
 
 

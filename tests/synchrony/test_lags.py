@@ -1,0 +1,117 @@
+import pickle
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import dstemplate as dst
+from dstemplate import synchrony
+from dstemplate.networks import gap_junction, network, pair
+from dstemplate.synchrony import drift, phase_lags
+from dstemplate.synchrony.torus import attractors
+
+
+@pytest.mark.parametrize("onset", [None, -0.0425])
+def test_uncoupled_cells_keep_their_lags_whichever_level_times_them(leech, inhibition, onset):
+    net = network(leech, nx.complete_graph(3), inhibition).set(g_syn=0)
+    starts = [[0.1, 0.87], [0.5, 0.999], [0.7, 0.03]]
+    run = phase_lags(net, starts, cycles=2, onset=onset)
+    assert run.lags == pytest.approx(np.repeat(np.array(starts)[:, None], 3, axis=1), abs=1e-5)
+    assert run.to_xarray().dims == ("start", "cycle", "cell")
+
+
+def test_the_drift_of_a_gap_junction_has_its_closed_form(circle):
+    g = 0.002
+    found = drift(pair(circle, gap_junction(g)), 40)
+    assert found.drift == pytest.approx(-g * np.sin(2 * np.pi * found.lag) / (2 * np.pi), abs=2e-6)
+    assert found.potential[-1] == pytest.approx(2 * g / (2 * np.pi) ** 2, rel=0.01)
+    assert [(s.lag, s.stable, s.basin) for s in found.states] == [
+        (0, True, (0, 0.5)),
+        (0.5, False, None),
+    ]
+
+
+def test_unlike_cells_lock_where_adlers_equation_says(circle):
+    net = pair(circle, gap_junction(0.01))
+    found = drift(net.set(w_2=2 * np.pi - 0.005), 60)
+    assert not found.symmetric
+    stable, unstable = found.states
+    assert (stable.lag, unstable.lag) == pytest.approx((1 / 12, 5 / 12), abs=0.003)
+    assert stable.basin == (unstable.lag, unstable.lag)
+    assert drift(net.set(w_2=2 * np.pi - 0.02), 12).states == ()
+
+
+def test_the_locked_states_of_the_leech_pair(leech_pair):
+    weak = leech_pair.set(g_syn=0.005)
+    found = pickle.loads(pickle.dumps(drift(weak, 125, onset=-0.0425)))
+    stable = [state.lag for state in found.stable]
+    assert stable == pytest.approx([0, 0.127, 0.148, 0.283, 0.407], abs=0.002)
+    assert found.stable[3].basin == pytest.approx((0.184, 0.321), abs=0.002)
+
+    exact = synchrony.stability(weak)
+    expected = np.expm1(exact.exponent * exact.orbit.period)
+    assert found.states[0].slope == pytest.approx(expected, rel=0.005)
+
+
+def test_strong_coupling_has_attractors_but_no_drift_diagram(leech_pair):
+    strong = leech_pair.set(g_syn=0.4)
+    with pytest.warns(dst.ModelWarning, match="need not be locked states"):
+        assert not drift(strong, 8).weak
+    run = phase_lags(strong, [0.001, 0.2, 0.4], 40, onset=-0.0425)
+    assert run.folded[:, -1, 0] == pytest.approx([0, 0.4372, 0.4372], abs=1e-4)
+    assert run.attractors().unsettled == 0
+    assert run.return_map(40).after == pytest.approx(run.final[:, 0])
+
+
+def test_three_repelling_cells_splay_either_way_round(circle):
+    found = phase_lags(network(circle, nx.complete_graph(3), gap_junction(-0.2)), 8).attractors()
+    in_order = found.points[np.argsort(found.points[:, 0])]
+    assert in_order == pytest.approx(np.array([[1, 2], [2, 1]]) / 3, abs=1e-3)
+    assert found.to_pandas().share.sum() == 1
+
+
+def test_only_paths_that_come_to_rest_make_attractors():
+    n = np.arange(41.0)
+    paths = [-0.1 * 0.8**n, 0.1 * 0.8**n, 0.3 + 1e-4 * n, 0.5 + 0.1 * (-1) ** n, n * np.nan]
+    found = attractors(("1", "2"), np.array(paths)[..., None] % 1, within=0.005)
+    assert found.reached.tolist() == [0, 0, -1, -1, -1]
+    assert found.points == pytest.approx(0, abs=1e-4)
+
+
+def test_a_cell_that_is_silenced_has_no_lag(circle):
+    clamp = dst.networks.constant_amplitude(200, threshold=-10, slope=10)
+    run = phase_lags(network(circle, [[0, 0], [1, 0]], clamp), [0.5], cycles=4)
+    assert np.isnan(run.lags).all()
+
+
+@pytest.mark.parametrize("model", ["wang-buzsaki", "sherman-beta-cell"])
+def test_the_default_pair_is_weak_in_any_units(model):
+    found = drift(synchrony.weak_pair(dst.load(model)), 16)
+    assert found.weak
+    assert 5e-4 < np.abs(found.drift).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda net: phase_lags(net, [[0.1, 0.2]]), "needs 1 finite lags"),
+        (lambda net: phase_lags(net, 0), "at least 1"),
+        (lambda net: phase_lags(net, 2, onset=1), "never rises through 1"),
+        (lambda net: phase_lags(net.set(Iapp_2=1), 2), "cell 2 of reduced-leech-pair rests"),
+        (lambda net: phase_lags(net, 1, 2).return_map(3), "not among the 2"),
+        (lambda net: drift(dst.load("melibe-swim-circuit")), "needs 2 cells"),
+    ],
+)
+def test_bad_requests_are_explained(leech_pair, call, message):
+    with pytest.raises(dst.InputError, match=message):
+        call(leech_pair)
+
+
+@pytest.mark.slow
+def test_a_burster_of_the_corpus_in_a_few_lines(corpus):
+    cell = dst.load(corpus / "ode" / "course_ml_burster.ode")
+    net = dst.synchrony.weak_pair(cell)
+    lag_map = dst.synchrony.drift(net, 60)
+    exponent = dst.synchrony.stability(net).exponent
+    assert len(lag_map.stable) > 1
+    assert lag_map.states[0].slope == pytest.approx(np.expm1(exponent * lag_map.period), rel=0.02)
