@@ -13,7 +13,7 @@ import numpy as np
 from dstemplate.errors import InputError, IntegrationError
 from dstemplate.simulation.activity import activity_of_cycle, activity_of_run, fires
 from dstemplate.simulation.cycles import depends_on_tolerance, gap, one_cycle
-from dstemplate.simulation.feedback import FOREVER, Drive, Feedback, drive, feedback
+from dstemplate.simulation.feedback import FOREVER, Drive, Feedback, drive, feedback, timeless
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.simulation.rest import Ending
 from dstemplate.simulation.returns import Returns
@@ -155,8 +155,12 @@ class _Search:
     def _named(self, cycle: Orbit) -> Orbit:
         cycle = cycle.replace(activity=activity_of_cycle(cycle, self.loop.voltage))
         if not self.stimulus.period:
-            return cycle.shifted(-cycle.start)
+            return self._from_zero(cycle)
         return cycle if fires(cycle, self.loop) else cycle.replace(activity="rest")
+
+    def _from_zero(self, orbit: Orbit) -> Orbit:
+        orbit = orbit.shifted(-orbit.start)
+        return orbit.replace(system=timeless(orbit.system)) if self.loop.delayed else orbit
 
     def _leap(self, returns: Returns) -> Returns | None:
         """A look from the limit of the returns, if they have one and it proves nearer a cycle."""
@@ -198,4 +202,4 @@ class _Search:
             outcome="completed",
             reason=f"no cycle closed in {self.spent} steps",
         )
-        return stretch if forced else stretch.shifted(-start)
+        return stretch if forced else self._from_zero(stretch)

@@ -149,6 +149,8 @@ def drive(system: System, loop: Feedback) -> Drive:
     t = np.union1d(
         within_steps, run.start + span * (np.arange(1009) + 0.618) / 1009 if span else []
     )
+    if loop.delayed:  # until the longest lag has passed, time may only tell a delay its history
+        t = t[t > system.start_time + max(system.value(lag) for _, lag in system.delays.values())]
     values = run.evaluate(loop.stimuli, t)
     changes = t[1:][(np.abs(np.diff(values, axis=0)) > 1e-12 * np.abs(values[1:])).any(axis=1)]
     if not len(changes):
@@ -159,6 +161,15 @@ def drive(system: System, loop: Feedback) -> Drive:
         if early.any() and (error <= 1e-6 * np.ptp(values, axis=0)).all():
             return Drive("periodic", period)
     return Drive("protocol", changes=changes)
+
+
+def timeless(system: System) -> System:
+    """The System as it is long after its start, when its delays have forgotten their history."""
+    late = {
+        part: {name: substitute(expr, {"t": FOREVER}) for name, expr in formulas.items()}
+        for part, formulas in (("equations", system.equations), ("definitions", system.definitions))
+    }
+    return system.replace(**late)
 
 
 @per_structure

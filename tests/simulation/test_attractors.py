@@ -124,6 +124,9 @@ def test_what_does_not_act_on_the_voltage_need_not_close():
 def test_a_delay_keeps_its_past():
     cycle = dst.limit_cycle(model("v'=1-2*heav(delay(v,1.5))\ninit v=.1\n@ delay=2"))
     assert cycle.period == pytest.approx(6, abs=1e-6)
+    assert cycle.at(cycle.system.equations["v"], [0.5, 2.5, 3.5, 5.5]) == pytest.approx(
+        [1, 1, -1, -1]
+    )
 
 
 def test_bursting_and_chaos_are_told_apart():
