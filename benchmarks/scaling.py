@@ -1,0 +1,64 @@
+"""How time and memory grow with cores, points, simulated time and cells."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+
+import networkx
+
+import dstemplate as dst
+from benchmarks.measures import Result, in_new_process
+
+_SWEEP = """
+import sys, time, numpy, dstemplate as dst
+points, duration, workers = map(int, sys.argv[1:])
+def count(cell):
+    run = dst.simulate(cell, duration, events=[dst.Event.crossing("V")], dense=False)
+    return {"spikes": len(run.events["V"].t)}
+cell = dst.load("hodgkin-huxley")
+dst.sweep(cell, lambda cell: {"V": dst.simulate(cell, 1).final["V"]}, {"I": [8]})
+began = time.perf_counter()
+dst.sweep(cell, count, {"I": numpy.linspace(10, 11, points)}, workers=workers)
+print(time.perf_counter() - began)
+"""
+
+
+def measure() -> Iterator[Result]:
+    (one, _), (two, _) = _sweep(4000, 1000, workers=1), _sweep(4000, 1000, workers=2)
+    detail = f"{one:.3g} s; {two:.3g} s, with the workers' start"
+    yield Result("sweep: speed on two cores over one", one / two, 1.7, detail=detail)
+    yield from _tenfold("points", _sweep(500, 300, repeats=3), _sweep(5000, 300, repeats=2))
+    yield from _tenfold(
+        "simulated time", _sweep(1, 100_000, repeats=3), _sweep(1, 1_000_000, repeats=2)
+    )
+
+    dst.simulate(dst.load("hodgkin-huxley"), 1)
+    costs = {cells: _ring(cells) for cells in (10, 100, 1000)}
+    detail = "; ".join(f"{cells} cells {seconds:.3g} s" for cells, seconds in costs.items())
+    growth = max(costs[100] / costs[10], costs[1000] / costs[100])
+    yield Result(
+        "ring: cost of ten times the cells, with set-up", growth, at_most=15, detail=detail
+    )
+
+
+def _sweep(points: int, duration: int, workers: int = 1, repeats: int = 1) -> tuple[float, float]:
+    usage = in_new_process("-c", _SWEEP, *map(str, (points, duration, workers)), repeats=repeats)
+    return float(usage.output), usage.megabytes
+
+
+def _tenfold(what: str, small: tuple[float, float], large: tuple[float, float]) -> Iterator[Result]:
+    for i, (cost, limit, unit) in enumerate((("time", 11, "s"), ("memory", 1.2, "MB"))):
+        detail = f"{small[i]:.3g} {unit}; {large[i]:.3g} {unit}"
+        yield Result(
+            f"ten times the {what}: {cost}", large[i] / small[i], at_most=limit, detail=detail
+        )
+
+
+def _ring(cells: int) -> float:
+    """Composing, compiling and running 200 ms of Hodgkin-Huxley cells with gap junctions."""
+    began = time.process_time()
+    coupling = dst.networks.gap_junction(0.01)
+    ring = dst.networks.network(dst.load("hodgkin-huxley"), networkx.cycle_graph(cells), coupling)
+    dst.simulate(ring.set(V_0=-60), 200, dense=False)
+    return time.process_time() - began
