@@ -171,7 +171,7 @@ class _Reader:
             formulas.reuse(name, text)
         for name, variable in pydstool_inputs.by_name(self.settings.get("inputs", {})).items():
             place = formulas.place(name, "")
-            formulas.quantities[name] = pydstool_inputs.tabulated(
+            formulas.quantities[name] = pydstool_inputs.define(
                 self._meant(name), variable, formulas.scope, place
             )
         for line in filter(str.strip, self.settings.get("vfcodeinsert_start", "").splitlines()):

@@ -30,7 +30,7 @@ def to_generator(system: System, kind: type, algparams: Mapping[str, Any]) -> An
     """
     code, outputs = code_for(system), _outputs(system)
     names = code.names
-    settings = {
+    settings: dict[str, Any] = {
         "name": system.name,
         "varspecs": {names[name]: "nan" for name in (*system.equations, *outputs)},
         "auxvars": [names[name] for name in outputs],

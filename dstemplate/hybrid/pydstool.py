@@ -9,6 +9,7 @@ from typing import Any
 
 from PyDSTool import EvMapping, embed, intModelInterface, makeModelInfo, makeModelInfoEntry
 from PyDSTool.Model import HybridModel
+from PyDSTool.Trajectory import HybridTrajectory
 
 from dstemplate.errors import InputError, IntegrationError, ModelWarning
 from dstemplate.formats.pydstool_writing import code_for
@@ -100,6 +101,7 @@ class SwitchedModel(HybridModel):
         self._guard = ChatterGuard(span)
         super().compute(trajname, **settings)
         trajectory = self[trajname]
+        trajectory.__class__ = _Trajectory
         for name in self.switches:  # so that an event that never came has no times, not an error
             trajectory.events.setdefault(name, None)
             trajectory.eventTimes.setdefault(name, [])
@@ -188,6 +190,34 @@ class _Regime(intModelInterface):
         self.model.compute(trajname=self._trajname, force=True)
         self.test_traj = self.model[self._trajname]
         return self.test_traj
+
+
+class _Trajectory(HybridTrajectory):
+    trajSeq: list[Any]
+
+    def sample(
+        self,
+        coords: Any = None,
+        dt: Any = None,
+        tlo: Any = None,
+        thi: Any = None,
+        *more: Any,
+        **options: Any,
+    ) -> Any:
+        """Shows PyDSTool only the segments in the range, as it fails on meeting any other."""
+        segments = self.trajSeq
+        self.trajSeq = [
+            segment
+            for segment in segments
+            if tlo is None or tlo - segment.globalt0 < segment.indepdomain[1]
+            if thi is None or thi - segment.globalt0 > segment.indepdomain[0]
+        ]
+        if options.get("precise") or any(more[1:2]):  # which looks its segments up by index
+            self.trajSeq = segments
+        try:
+            return super().sample(coords, dt, tlo, thi, *more, **options)
+        finally:
+            self.trajSeq = segments
 
 
 def _by_event_name(switched: Switched) -> dict[str, Switch]:

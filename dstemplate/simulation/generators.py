@@ -166,6 +166,8 @@ class Compiled_ODEsystem(Vode_ODEsystem):
         }
         t = self._mesh(orbit)
         states = orbit(t)
+        for found in orbit.events.values():  # the state before a reset, as in its event's point
+            states[np.searchsorted(t, np.minimum(found.t, orbit.end))] = found.y
         states[-1] = orbit.y[-1]
         table = Evaluator(system, quantities.values())(states, t) if outputs else states
         variables = [
@@ -199,7 +201,8 @@ class Compiled_ODEsystem(Vode_ODEsystem):
 
     def _report_events(self, orbit: Orbit, quantities: dict[str, Expr]) -> None:
         """Fill ``trajevents``, the event structure's times and the diagnostics, as Vode does."""
-        self.trajevents, warnings = {}, []
+        self.trajevents: dict[str, Any] = {}
+        warnings = []
         for key, event in self.eventstruct.query(["active"]):
             name = self._FScompatibleNamesInv.lookupDict.get(key, key)
             t, y = _spaced(orbit.events[name], event.eventinterval)

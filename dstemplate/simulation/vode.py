@@ -145,10 +145,10 @@ class _Run:
     def orbit(self, outcome: Outcome, reason: str, seconds: float) -> Orbit:
         stepper = self.stepper
         order = [stepper.variables.index(name) for name in self.system.variables]
-        t, y, dense = [self.span[0]], [stepper.initial], None
+        t, y, dense = np.array(self.span[:1]), stepper.initial, None
         if self.steps:
-            t, ends, terms = map(np.array, zip(*self.steps, strict=True))  # type: ignore[assignment]
-            y, dense = terms[:, 0], DenseOutput(t, ends - t, terms[..., order])  # type: ignore
+            t, ends, terms = map(np.array, zip(*self.steps, strict=True))
+            y, dense = terms[:, 0], DenseOutput(t, ends - t, terms[..., order])
         events = {}
         for event in self.events:
             hits = [hit for hit in self.hits if hit[0] == event.name]
@@ -183,8 +183,8 @@ class _Run:
 
     def _follow(self, step: Step, stop: float) -> tuple[Outcome, str] | None:
         """Deal with the crossings in a step, in order, up to the first that changes anything."""
-        for t, values in self._probes(step) if len(self.values) else ():
-            while _crossed(self.values, values).any():
+        for t, values in self._probes(step) if self.values else ():
+            while any(map(_crossed, self.values, values)):
                 self.t = self._locate(step, t)
                 self.y = step(self.t)
                 fired, jumped = self._fire()
@@ -200,7 +200,7 @@ class _Run:
         self.t, self.y = step.end, self.stepper.y
         return None
 
-    def _probes(self, step: Step) -> Iterator[tuple[float, Array]]:
+    def _probes(self, step: Step) -> Iterator[tuple[float, list[float]]]:
         """Levels at rising times, closer wherever one bends enough to dip through 0 unseen."""
         left = (step.start, self.values)
         pending = [(step.end, self.levels(step.end, self.stepper.y, self.parameters))]
@@ -208,12 +208,10 @@ class _Run:
         while pending:
             t = (left[0] + pending[-1][0]) / 2
             middle = (t, self.levels(t, step(t), self.parameters))
-            three = np.array([left[1], middle[1], pending[-1][1]])
-            bend, sizes = np.abs(three[1] - (three[0] + three[2]) / 2), np.abs(three)
-            doubtful = (2 * bend > sizes.min(axis=0)) & (bend > 1e-6 * sizes.max(axis=0))
+            doubtful = any(map(_may_hide_a_crossing, left[1], middle[1], pending[-1][1]))
             probes += 1
             narrow = t - left[0] < 1e-9 * (step.end - step.start)
-            if doubtful.any() and probes < _MOST_PROBES_A_STEP and not narrow:
+            if doubtful and probes < _MOST_PROBES_A_STEP and not narrow:
                 pending.append(middle)
             else:
                 left = pending.pop()
@@ -226,18 +224,18 @@ class _Run:
             t = (early + late) / 2
             if not early < t < late:
                 break
-            crossed = _crossed(self.values, self.levels(t, step(t), self.parameters)).any()
+            crossed = any(map(_crossed, self.values, self.levels(t, step(t), self.parameters)))
             early, late = (early, t) if crossed else (t, late)
         return late
 
     def _fire(self) -> tuple[list[int], bool]:
         """The events of this instant, those that its resets trip included; whether any jump."""
         t, fired, jumped = self.t, list[int](), False
-        armed = self.armed(t, self.y, self.parameters) != 0
+        armed = self._armed()
         while True:
             jumped |= self._hold(t, self.y, self.parameters)
             before, self.values = self.values, self.levels(t, self.y, self.parameters)
-            crossed = _crossed(before, self.values)
+            crossed = list(map(_crossed, before, self.values))
             due = [
                 i
                 for i, event in enumerate(self.events)
@@ -249,9 +247,12 @@ class _Run:
             self.hits += [(self.events[i].name, t, self.y) for i in due]
             if not any(self.events[i].resets for i in due):
                 return fired, jumped
-            armed = self.armed(t, self.y, self.parameters) != 0
+            armed = self._armed()
             self.y, jumped = self._after_resets(due), True
-            armed &= self.armed(t, self.y, self.parameters) != 0
+            armed &= self._armed()
+
+    def _armed(self) -> np.ndarray:
+        return np.not_equal(self.armed(self.t, self.y, self.parameters), 0)
 
     def _after_resets(self, due: Sequence[int]) -> Array:
         y = self.y.copy()
@@ -274,5 +275,10 @@ def _edges(switches: dict[str, Expr]) -> Iterator[Expr]:
         yield from [x] if called(switch) == "heav" else [x - symbol(name), x - (symbol(name) + 1)]
 
 
-def _crossed(before: Array, after: Array) -> Array:
-    return ((before >= 0) & (after < 0)) | ((before < 0) & (after >= 0))
+def _crossed(before: float, after: float) -> bool:
+    return before >= 0 > after or before < 0 <= after
+
+
+def _may_hide_a_crossing(left: float, middle: float, right: float) -> bool:
+    bend, sizes = abs(middle - (left + right) / 2), (abs(left), abs(middle), abs(right))
+    return 2 * bend > min(sizes) and bend > 1e-6 * max(sizes)

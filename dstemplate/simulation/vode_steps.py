@@ -16,17 +16,18 @@ from dstemplate.system.frozen import per_structure
 from dstemplate.system.system import System
 
 _TERMS = 7
-_NODES = (1 - np.cos(np.linspace(0, np.pi, _TERMS))) / 2
+_NODES = ((1 - np.cos(np.linspace(0, np.pi, _TERMS))) / 2).tolist()
 _INTERPOLATE, _ONE_STEP_UP_TO_A_STOP = 1, 5  # VODE's ITASK
 _STEPS_BETWEEN_STIFFNESS_TESTS = 500
 
 
-def _basis(x: Any) -> Array:
+def _basis(x: float) -> list[float]:
     """The polynomials that multiply the coefficients of a ``DenseOutput``."""
-    return np.cumprod([x**0, *((x, 1 - x)[term % 2] for term in range(_TERMS - 1))], axis=0).T
+    both = x * (1 - x)
+    return [1, x, both, both * x, both**2, both**2 * x, both**3]
 
 
-_FIT = np.linalg.inv(_basis(_NODES))
+_FIT = np.linalg.inv([_basis(x) for x in _NODES])
 
 
 class Step(NamedTuple):
@@ -37,7 +38,7 @@ class Step(NamedTuple):
     coefficients: Array
 
     def __call__(self, t: float) -> Array:
-        return _basis((t - self.start) / (self.end - self.start)) @ self.coefficients
+        return np.dot(_basis((t - self.start) / (self.end - self.start)), self.coefficients)
 
 
 class Formulas:
@@ -48,8 +49,8 @@ class Formulas:
     def __init__(self, system: System, exprs: Sequence[Expr]) -> None:
         self._function = _defined(system, tuple(exprs))
 
-    def __call__(self, t: float, y: Array, parameters: list[float]) -> Array:
-        return self._function(self, t, y, parameters)
+    def __call__(self, t: float, y: Array, parameters: list[float]) -> list[float]:
+        return self._function(self, t, y, parameters).tolist()
 
 
 @per_structure
@@ -83,9 +84,9 @@ class Stepper:
         self._method, self._stiff = method, method == "stiff"
         sizes = np.where(self.initial, np.clip(np.abs(self.initial), 1e-6, 1), 1e-3)
         longest = time_course(system).longest_step
-        self._options = {
+        self._options: dict[str, Any] = {
             "rtol": max(tol, 1e-13),
-            "atol": 1e-3 * tol * sizes,
+            "atol": 0.1 * tol * sizes,
             "max_step": longest if longest < np.inf else 0.0,
         }
 

@@ -122,6 +122,13 @@ def test_a_tabulated_input_is_not_off_by_a_sample(unevenness):
     assert orbit.at("x", times) == pytest.approx(1 - np.cos(times), abs=0.003)
 
 
+def test_an_explicit_input_keeps_its_formula():
+    wave = pds.args(name="wave", varspecs={"u": "sin(w*t)"}, pars={"w": 3}, tdata=[0, 2])
+    inputs = pds.Generator.ExplicitFnGen(wave).compute("wave")
+    system = dst.load(pds.args(name="x", varspecs={"x": "u"}, inputs=inputs, ics={"x": 0}))
+    assert dst.simulate(system, 2).final["x"] == pytest.approx((1 - math.cos(6)) / 3, abs=1e-7)
+
+
 def test_inserted_assignments_become_definitions():
     model = {"varspecs": {"x": "-q"}, "ics": {"x": 3}, "vfcodeinsert_start": "  q = x*x\n"}
     assert from_pydstool(model).value("q") == 9

@@ -53,8 +53,10 @@ def test_it_is_used_as_any_hybrid_model_is(engine):
     assert isinstance(model, pds.Model.HybridModel)
     model.compute(trajname="run", tdata=[10, 13.5])
     assert model.getTrajModelName("run") == ["regime_up", "regime_down"] * 2
-    assert model("run", 12.25)["x"] == pytest.approx(0.25)
-    for points in (model.sample("run"), model.sample("run", dt=0.1, precise=True)):
+    assert model("run", 12.25) == pytest.approx(0.25)
+    part = model.sample("run", tlo=11.5, thi=12.5)
+    assert 11.5 <= part["t"][0] < 12 < part["t"][-1] <= 12.5
+    for points in (model.sample("run"), model.sample("run", dt=0.1, tlo=12.5, precise=True), part):
         assert points["x"] == pytest.approx(1 - np.abs((points["t"] - 10) % 2 - 1), abs=1e-7)
     model.compute(trajname="run", tdata=[0, 1], pars={"speed": 2}, ics={"x": 0.5}, force=True)
     assert model.getTrajEventTimes("run", "up_to_down") == pytest.approx([0.25])
