@@ -17,10 +17,10 @@ from dstemplate.errors import InputError
 from dstemplate.hybrid.model import Hybrid
 from dstemplate.hybrid.runs import Outcome, Run
 from dstemplate.hybrid.settling import settled
-from dstemplate.simulation.activity import PAUSE, spike_peaks
+from dstemplate.rhythm.bursting import bursts
+from dstemplate.rhythm.trains import spikes
 from dstemplate.simulation.attractors import limit_cycle
 from dstemplate.simulation.orbit import Orbit
-from dstemplate.simulation.traces import Trace
 from dstemplate.templates.match import Regime
 from dstemplate.views import Viewable
 
@@ -210,30 +210,32 @@ def _until(hybrid: Hybrid, run: Run, end: float) -> Run:
 def _single_pass(hybrid: Hybrid, full: Orbit, run: Run) -> Comparison:
     if not run.completed:
         return Comparison(hybrid, full, run)
-    voltage, orbit = hybrid.voltage, run.orbit
-    level = fmean(full.range(voltage))
-    t = np.union1d(orbit.grid(), np.linspace(orbit.start, orbit.end, 4 * len(full.t)))
-    above = (each.at(voltage, t) >= level for each in (orbit, full))
-    spikes, full_spikes = (int(np.sum(~up[:-1] & up[1:])) for up in above)
-    error = _voltage_error(voltage, orbit, full, orbit.start, orbit.end, 0.0)
-    return Comparison(hybrid, full, run, None, None, (spikes,), (full_spikes,), 0.0, error)
+    voltage, start, end = hybrid.voltage, run.orbit.start, run.orbit.end
+    times = spikes(full, voltage).times
+    if full.period:
+        times = np.add.outer(times, full.period * np.arange(-1, (end - full.start) / full.period))
+    counts = (len(spikes(run.orbit, voltage)),), (int(np.sum((times > start) & (times < end))),)
+    error = _voltage_error(voltage, run.orbit, full, start, end, 0.0)
+    return Comparison(hybrid, full, run, None, None, *counts, 0.0, error)
 
 
 def _closed_loop(hybrid: Hybrid, full: Orbit, run: Run) -> Comparison:
     voltage, orbit = hybrid.voltage, run.orbit
     theirs = _rhythm(full, voltage)
-    found = Comparison(hybrid, full, run, full_period=theirs.period, full_spikes=theirs.spikes)
-    if not run.completed:
-        return found
-    ours = _rhythm(orbit, voltage)
+    ours = _rhythm(orbit, voltage) if run.completed else None
+    if theirs is None:
+        raise InputError(f"{voltage} has no spikes on this cycle of {full.system.name}")
+    if ours is None:
+        if run.completed:
+            run = dataclasses.replace(run, outcome="silent", reason=f"{voltage} stops spiking")
+        return Comparison(hybrid, full, run, None, theirs.period, (), theirs.spikes)
     shift, length = theirs.onset - ours.onset, min(ours.period, theirs.period)
     start = ours.onset - length / 2
     if orbit.period is None:
         start = min(max(start, orbit.start), orbit.end - length)
     error = _voltage_error(voltage, orbit, full, start, start + length, shift)
-    return dataclasses.replace(
-        found, period=ours.period, spikes=ours.spikes, shift=shift, voltage_error=error
-    )
+    periods, counts = (ours.period, theirs.period), (ours.spikes, theirs.spikes)
+    return Comparison(hybrid, full, run, *periods, *counts, shift, error)
 
 
 class _Rhythm(NamedTuple):
@@ -242,21 +244,17 @@ class _Rhythm(NamedTuple):
     onset: float
 
 
-def _rhythm(orbit: Orbit, voltage: str) -> _Rhythm:
-    trace = Trace(orbit, voltage)
-    rises = spike_peaks(trace.v) or [(int(trace.v.argmin()), int(trace.v.argmax()))]
-    times = trace.t[[top for _, top in rises]]
-    before = np.diff(times, prepend=times[-1] - orbit.period if orbit.period else times[0])
-    in_bursts = before.max() > PAUSE * before[before > 0].min()
-    firsts = np.flatnonzero(before > (before.max() / 2 if in_bursts else 0))
-    if orbit.period:
-        counts, period = np.diff(firsts, append=firsts[0] + len(times)), orbit.period / len(firsts)
-    else:
-        counts, period = np.diff(firsts), np.diff(times[firsts]).mean()
-    foot, top = rises[firsts[np.argmax(counts)]]
-    halfway = trace.rises((trace.v[foot] + trace.v[top]) / 2)
-    onset = halfway[np.argmin(np.abs(halfway - trace.t[top]))] if len(halfway) else trace.t[top]
-    return _Rhythm(float(period), tuple(counts.tolist()), float(onset))
+def _rhythm(orbit: Orbit, voltage: str) -> _Rhythm | None:
+    """The mean period, the spikes of each whole burst, and the onset of the longest."""
+    found = bursts(orbit, voltage)
+    train, counts = found.spikes, np.nan_to_num(found.counts).astype(int)
+    if math.isfinite(found.period) and counts.any():
+        onset = float(found.onsets[counts.argmax()])
+        return _Rhythm(found.period, tuple(counts[counts > 0].tolist()), onset)
+    if not len(train.intervals):
+        return None
+    singles = (1,) * (len(train) if orbit.period else 1)
+    return _Rhythm(float(train.intervals.mean()), singles, float(train.times[len(train) // 2]))
 
 
 def _voltage_error(
