@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import networkx as nx
 import numpy as np
 
-from dstemplate.errors import InputError
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.evaluation import Array
 from dstemplate.templates.context import thresholds
@@ -29,8 +28,6 @@ _LEAST_SHORTFALL = 1e-12
 
 def check(template: Template, orbit: Orbit, given: Roles, sigma: float, gamma: float) -> Match:
     """See ``Template.check``."""
-    if not isinstance(orbit, Orbit):
-        raise InputError(f"a template is checked on an orbit or its dominant scales, not {orbit!r}")
     thresholds(sigma, gamma)
     match = partial(Match, template, orbit, sigma=sigma, gamma=gamma)
     roles, reasons = fill(template.roles, orbit.system, given, orbit)
@@ -41,7 +38,7 @@ def check(template: Template, orbit: Orbit, given: Roles, sigma: float, gamma: f
     if reasons:
         return refused(reasons[0])
     if orbit.activity == "rest" and not nx.is_directed_acyclic_graph(template):
-        return refused("the model comes to rest, and the template describes a rhythm")
+        return refused("the model comes to rest")
     try:
         traces = Traces(orbit, template.rules, roles, sigma, gamma, template.parameters)
     except UnboundRole as error:
@@ -93,7 +90,7 @@ def _entry(rule: Rule, motif: str, traces: Traces) -> Finding:
     """How far the entry rule ever gets past zero."""
     values = traces.values(rule, 0, traces.size)
     best = int(values.argmax())
-    clause = str(_weakest(rule, best, traces))
+    clause = _weakest(rule, best, traces).text
     return Finding("entry", motif, clause, traces.time(best), float(values[best]))
 
 
@@ -104,13 +101,13 @@ def _domain(clause: Rule, visit: Visit, traces: Traces) -> Finding:
     if (least := float(values.min())) <= 0:
         failed = int((values <= 0).argmax())
         when = traces.time(visit.first + failed, clause if failed else visit.way_in)
-        return Finding("domain", visit.motif, str(clause), when, least)
+        return Finding("domain", visit.motif, clause.text, when, least)
     # A clause that changes with the switch itself is at zero there, and is no narrower for that.
     head = _ramp(values) if wider[0] <= 0 else 0
     tail = _ramp(values[head:][::-1]) if wider[-1] <= 0 else 0
     lowest = head + int(values[head : len(values) - tail].argmin())
     when = traces.time(visit.first + lowest)
-    return Finding("domain", visit.motif, str(clause), when, float(values[lowest]))
+    return Finding("domain", visit.motif, clause.text, when, float(values[lowest]))
 
 
 def _ramp(values: Array) -> int:
@@ -133,7 +130,7 @@ def _transition(rule: Rule, visit: Visit, latest: int, traces: Traces) -> Findin
     else:
         index, margin = visit.last + highest, after[highest]
         clause = _weakest(rule, index, traces)
-    return Finding("transition", visit.motif, str(clause), traces.time(index), float(margin))
+    return Finding("transition", visit.motif, clause.text, traces.time(index), float(margin))
 
 
 def _missed(rule: Rule, visit: Visit, traces: Traces) -> Finding:

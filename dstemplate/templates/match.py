@@ -41,13 +41,18 @@ class Finding:
     time: float | None
     margin: float
 
+    @property
+    def label(self) -> str:
+        """The demand in a few words, the same whenever it fails."""
+        place = {"domain": "in", "entry": "into", "transition": "out of"}.get(self.kind)
+        return f"{self.clause} ({place} {self.motif})" if place else self.clause
+
     def __str__(self) -> str:
         if self.time is None:
             return self.clause
         where, when = f"motif {self.motif}", f"t = {self.time:.6g}"
         if self.margin > 0:
-            rule = {"domain": "in", "entry": "into", "transition": "out of"}[self.kind]
-            return f"{self.clause}, {rule} {where}, has a margin of {self.margin:.2g} at {when}"
+            return f"{self.label} has a margin of {self.margin:.2g} at {when}"
         if self.kind == "domain":
             return f"in {where}, {self.clause} fails at {when}"
         stuck = "begins" if self.kind == "entry" else "ends"

@@ -31,6 +31,7 @@ _SETS = {
         for spelling in (letter, measure)
     },
 }
+_MOST_CHARACTERS = 1500  # keeps any nesting within Python's limit on recursion
 _EXAMPLES = "m = A_psi[1], m in A_omega, h not in F, omega[m] > omega[n], V > -20 or V falling"
 
 
@@ -50,6 +51,8 @@ def _parse(text: Any, start: str) -> Any:
 
     if not isinstance(text, str):
         raise InputError(f"a {start} must be text, not {text!r}")
+    if len(text) > _MOST_CHARACTERS:
+        raise InputError(f"the {start} is too long: it has over {_MOST_CHARACTERS} characters")
     try:
         return _parser().parse(text, start)
     except UnexpectedInput as error:
@@ -115,7 +118,7 @@ def _threshold(quantity: Expr, order: str, level: Expr) -> Rule:
 
 
 def _finite(expr: Expr) -> Expr:
-    numbers = (node for node in expressions.nodes(expr) if not (node.args or node.is_Symbol))
+    numbers = (node for node in expressions.nodes(expr) if node.is_Number)
     if not all(math.isfinite(expressions.as_float(node)) for node in numbers):
         raise InputError("a formula divides by zero, or has a number that is not finite")
     return expr

@@ -27,7 +27,7 @@ def excess(a: Expr, b: Expr) -> Expr:
     return 2 * a / call("max", a + b, _TINY) - 1
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Leader(Rule):
     """One of these inputs has the greatest Ψ or Ω."""
 
@@ -58,7 +58,7 @@ class Leader(Rule):
         return f"{first} {among} {{{names}}}" if self.inputs[1:] else f"{names} {equals} {first}"
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Member(Rule):
     """The input is in one of some sets: A or M of a measure, or F, N or S if there is none."""
 
@@ -109,7 +109,7 @@ class Member(Rule):
         return f"{quoted(self.input)} {among} {' ∪ '.join(name + suffix for name in self.sets)}"
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Exceeds(Rule):
     """One input has a greater Ψ or Ω than another."""
 
@@ -130,7 +130,7 @@ class Exceeds(Rule):
         return f"{letter}[{quoted(self.greater)}] > {letter}[{quoted(self.lesser)}]"
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Threshold(Rule):
     """A quantity is above (sign 1) or below (-1) a level."""
 
@@ -149,7 +149,7 @@ class Threshold(Rule):
         return f"{written(self.quantity)} {'>' if self.sign > 0 else '<'} {written(self.level)}"
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Slope(Rule):
     """A quantity is rising (sign 1) or falling (-1)."""
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from typing import TYPE_CHECKING
 
 from dstemplate.errors import InputError
@@ -37,6 +37,11 @@ class Rule(ABC):
         """The rules that must all hold for this one to hold."""
         return (self,)
 
+    @cached_property
+    def text(self) -> str:
+        """The rule in the field's notation. Rules that are written alike are equal."""
+        return str(self)
+
     def denial(self) -> str:
         """How the opposite rule is written."""
         return f"not ({self})"
@@ -57,11 +62,20 @@ class Rule(ABC):
     def __invert__(self) -> Rule:
         return Not(self)
 
+    def __bool__(self) -> bool:
+        raise TypeError("combine rules with &, | and ~, and test for a missing one with 'is None'")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Rule) and self.text == other.text
+
+    def __hash__(self) -> int:
+        return hash(self.text)
+
     def __repr__(self) -> str:
         return f"<Rule {self}>"
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Not(Rule):
     rule: Rule
 
@@ -79,7 +93,7 @@ class Not(Rule):
         return self.rule.denial()
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _Junction(Rule):
     rules: tuple[Rule, ...]
 

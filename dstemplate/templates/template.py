@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 
+from dstemplate.dominance.scales import Dominance
 from dstemplate.errors import InputError, did_you_mean
+from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.frozen import Frozen
 from dstemplate.system.system import System
+from dstemplate.system.voltage import find_voltage
 from dstemplate.templates.checking import check
 from dstemplate.templates.kinds import fill, finder
 from dstemplate.templates.notation import formula, parse_rule
@@ -24,8 +28,6 @@ from dstemplate.views import Viewable
 if TYPE_CHECKING:
     import pandas
 
-    from dstemplate.dominance.scales import Dominance
-    from dstemplate.simulation.orbit import Orbit
     from dstemplate.templates.match import Match
 
 
@@ -185,10 +187,20 @@ class Template(nx.MultiDiGraph, Viewable):
         own = {"motifs": self.motifs.values(), "transitions": self.transitions, **self.graph}
         return Template(**(own | fields))
 
-    def bind(self, system: System, roles: Roles | None = None, orbit: Orbit | None = None) -> Roles:
-        """The model's name for each role: as given in ``roles``, or else found from its kind."""
+    def bind(
+        self,
+        system: System,
+        roles: Roles | None = None,
+        orbit: Orbit | None = None,
+        *,
+        partly: bool = False,
+    ) -> Roles:
+        """The model's name for each role: as given in ``roles``, or else found from its kind.
+
+        A role that cannot be filled is an error, or with ``partly`` is left out.
+        """
         found, reasons = fill(self.roles, system, self._known(roles), orbit)
-        if reasons:
+        if reasons and not partly:
             raise UnboundRole(f"in {system.name}, {reasons[0]}")
         return found
 
@@ -209,7 +221,7 @@ class Template(nx.MultiDiGraph, Viewable):
         """
         sigma = getattr(scales, "sigma", 4.0) if sigma is None else sigma
         gamma = getattr(scales, "gamma", 4.0) if gamma is None else gamma
-        return check(self, getattr(scales, "orbit", scales), self._known(roles), sigma, gamma)
+        return check(self, _orbit_of(scales), self._known(roles), sigma, gamma)
 
     def save(self, path: str | Path) -> None:
         """Write a template file, which ``find_template`` reads."""
@@ -268,6 +280,23 @@ class Template(nx.MultiDiGraph, Viewable):
     @property
     def _content(self) -> tuple[Any, ...]:
         return (self.graph, list(self.motifs.values()), self.transitions)
+
+
+def _orbit_of(scales: Dominance | Orbit) -> Orbit:
+    """The orbit, with the voltage that the scales are about."""
+    if isinstance(scales, Orbit):
+        return scales
+    if not isinstance(scales, Dominance):
+        raise InputError(
+            f"a template is checked on an orbit or its dominant scales, not {scales!r}"
+        )
+    if scales.measure != "gates":
+        raise InputError(f"a template's rules rank gates, and these scales rank {scales.measure}")
+    orbit, voltage = scales.orbit, scales.decomposition.voltage
+    with suppress(InputError):
+        if find_voltage(orbit.system) == voltage:
+            return orbit
+    return orbit.replace(system=orbit.system.replace(voltage=voltage))
 
 
 def _level(name: str, value: float) -> float:

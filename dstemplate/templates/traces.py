@@ -17,9 +17,9 @@ from dstemplate.templates.context import Context, thresholds
 from dstemplate.templates.roles import Roles
 from dstemplate.templates.rules import Rule
 
-#: Into how many parts each round of refinement cuts an interval. The last brackets are 1/16384 of
-#: an integrator step wide, and a secant across one finds its root to about 1e-9 of a step.
-_SECTIONS = (8, 16, 32)
+#: Into how many parts each round of refinement cuts an interval. The last brackets are 1/4096 of
+#: an integrator step wide, and a secant across one finds its root to about 1e-7 of a step.
+_SECTIONS = (8, 8, 16)
 #: An extremum is resolved once its neighbours are within this much of it.
 _RESOLVED = 2e-3
 

@@ -50,12 +50,14 @@ class Walker:
             complete = [first for first, end in entries.items() if end is not None]
             yield from map(self._along_transient, complete[:1] or entries)
             return
-        seen: set[int] = set()
-        for first in (first for first in entries if first not in seen):
+        start, size = self._template.start, self._traces.size
+        on_loops: set[int] = set()
+        for first in (first for first in entries if first not in on_loops):
             walk = self._round_cycle(first)
-            starts = (visit for visit in walk.visits if visit.motif == self._template.start)
-            seen.update(visit.first % self._traces.size for visit in starts if not walk.stuck)
-            yield walk
+            starts = {v.first % size for v in walk.visits if v.motif == start and not walk.stuck}
+            if starts.isdisjoint(on_loops):
+                yield walk
+            on_loops |= starts
 
     def _entries(self) -> dict[int, int | None]:
         """Where the first motif may begin, and where the lap from there is complete.
