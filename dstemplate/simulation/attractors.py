@@ -184,7 +184,8 @@ class _Search:
             return ending.approach(self._from_the_start())
         if lag := returns.lag(within=1e-3):
             cycle = self._named(one_cycle(look, t[-1 - lag], t[-1], self.loop, self.tol))
-            return cycle.replace(reason=f"the cycle closes only to {returns.gaps[lag - 1]:.0e}")
+            loose = f"the cycle closes only to {returns.gaps[lag - 1]:.1e} of its swing"
+            return cycle.replace(reason=loose if returns.gaps[lag - 1] > 1e-4 else "")
         times = np.concatenate(self.times)
         times = times[len(times) // 4 :]
         pause = np.diff(times).max(initial=0) / 2

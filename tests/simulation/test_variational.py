@@ -15,7 +15,7 @@ def model(text):
 CIRCLE = "g=.1*(1-v^2-w^2)\nv'=g*v-2*w\nw'=g*w+2*v\ninit v=1"
 JUMPY = {
     "reset": "v'=.04*v^2+5*v+150-u\nu'=.02*(.2*v-u)\nglobal 1 v-30 {v=-65;u=u+8}\ninit v=-65",
-    "heav, both ways": "v'=-v-w+2*heav(v-.2)-heav(.2-v)\nw'=(v-.2)/4\ninit v=1",
+    "heav, both ways": "v'=-v-w+2*heav(v-.2)-heav(.2-v)\nw'=v-.2\ninit v=1",
     "floor": "v'=v-v^3/3-w+.2*flr(v)\nw'=v/3\ninit v=1",
     "reset on a switch": "v'=2-v-s+heav(v-.5)\ns'=-s\nglobal 1 v-.5 {s=s/2+.5}\nglobal 1 v-1 {v=0}",
     "a reset trips another": (
