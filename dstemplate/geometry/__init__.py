@@ -2,14 +2,17 @@
 
 from dstemplate.geometry.branches import Equilibria, equilibria
 from dstemplate.geometry.dissection import fast_slow, slow_variables
+from dstemplate.geometry.half_centers import HalfCenter, half_center
 from dstemplate.geometry.planes import PhasePlane, Snapshots, phase_plane, snapshots
 
 __all__ = [
     "Equilibria",
+    "HalfCenter",
     "PhasePlane",
     "Snapshots",
     "equilibria",
     "fast_slow",
+    "half_center",
     "phase_plane",
     "slow_variables",
     "snapshots",

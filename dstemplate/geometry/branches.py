@@ -155,6 +155,7 @@ def diagram(
         low, high = windows.generous(values, 3)
         wide = (0.0 if values.min() > 0 and against in system.equations else low, high)
         survey = diagram(system, rates, visited, wide)
+        values = values if np.ptp(values) else np.array(windows.generous(values, 0.5))
         span = windows.around(np.r_[values, [point.value for point in survey.bifurcations]], wide)
     span = checked_span(against, span)
     sizes = np.abs(visited[:, rates.columns[:-1]]).max(axis=0)

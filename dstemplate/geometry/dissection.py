@@ -50,25 +50,32 @@ def fast_slow(
 
 
 def slow_variables(orbit: Orbit) -> tuple[str, ...]:
-    """The variables that are slow on an orbit, the slowest last.
+    """The variables that are slow on an orbit, in the model's order.
 
-    A variable's time scale is the time in which it would cross its range at its top speed; one
-    that stays put has none, and is left out. The slow ones lie beyond the first fourfold gap above
-    the voltage's, or else beyond the widest.
+    Rank those that move by the time in which each would cross its range at its top speed. Slow are
+    those beyond the first fourfold gap above the voltage, or else beyond the widest. So is any
+    whose time constant, ``1 / |∂x'/∂x|``, is longer than the usual interval between spikes.
     """
-    system = freed(orbit.system, ())
-    names = orbit.system.variables
-    rows = windows.visited(orbit, system, most=20_000)
-    states = rows[:, : len(names)]
-    speeds = np.abs(flow(system, names)(rows)).max(axis=0)
-    moving = (np.ptp(states, axis=0) > 1e-6 * np.abs(states).max(axis=0)) & (speeds > 0)
-    scales = {names[i]: np.ptp(states[:, i]) / speeds[i] for i in np.flatnonzero(moving)}
-    least = scales.get(leading_variable(orbit.system), np.inf)
-    order = sorted((name for name in scales if scales[name] >= least), key=scales.__getitem__)
-    if len(order) < 2:
+    system, names = freed(orbit.system, ()), np.array(orbit.system.variables)
+    voltage = orbit.system.variables.index(leading_variable(orbit.system))
+    rows = windows.visited(orbit, system, most=10_000)
+    states, times = rows[:, : len(names)], rows[:, -1]
+    rates, jacobians = flow(system, orbit.system.variables).linearised(rows)
+    speeds, ranges = np.abs(rates).max(axis=0), np.ptp(states, axis=0)
+    moving = (ranges > 1e-6 * np.abs(states).max(axis=0)) & (speeds > 0)
+    if not moving[voltage]:
         return ()
-    gaps = np.diff(np.log([scales[name] for name in order]))
-    return tuple(order[np.minimum(gaps, np.log(_GAP)).argmax() + 1 :])
+    crossing = np.where(moving, ranges, 0) / np.where(moving, speeds, 1)
+    ladder = np.sort(crossing[crossing >= crossing[voltage]])
+    gaps = np.minimum(np.diff(np.log(ladder)), np.log(_GAP))
+    slow = crossing > ladder[gaps.argmax() if len(gaps) else 0]
+
+    peaks = times[1:][np.diff((rates[:, voltage] > 0).astype(int)) < 0]
+    if len(peaks) > 2:
+        pull = np.trapezoid(np.abs(np.diagonal(jacobians, 0, 1, 2)), times, axis=0) / np.ptp(times)
+        slow |= moving & (pull > 0) & (pull * np.median(np.diff(peaks)) < 1)
+    slow[voltage] = False
+    return tuple(names[slow].tolist())
 
 
 def most_influential(orbit: Orbit, slow: Sequence[str]) -> str:

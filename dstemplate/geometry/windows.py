@@ -50,7 +50,7 @@ def limits(rates: Field, axis: int, rows: Array) -> tuple[float, float]:
     """How far to search along an axis: 0 to 1 for a gate, and from 0 for a concentration.
 
     The flow tells them apart. Neither can fall through 0, and a gate, whatever the other
-    coordinate, cannot rise through 1, though it can come a good part of the way.
+    coordinate, cannot rise through 1, though it can come most of the way.
     """
     own, other = rates.columns[axis], rates.columns[1 - axis]
     low, high = generous(rows[:, own])
@@ -68,7 +68,7 @@ def limits(rates: Field, axis: int, rows: Array) -> tuple[float, float]:
         return low, high
     both = np.vstack([rows, far])
     bounded = rows[:, own].max() <= 1 + 1e-6 and not (rate(both, 1) > 0).any()
-    return _GATE if bounded and (rate(both, 0.25) >= 0).any() else (0.0, high)
+    return _GATE if bounded and (rate(both, 0.6) >= 0).any() else (0.0, high)
 
 
 def is_gate(span: tuple[float, float]) -> bool:

@@ -1,5 +1,6 @@
 """Mechanisms as graphs of rules, and checking them against orbits."""
 
+from dstemplate.templates.half_center import adaptation, escape, release, switch_mechanisms
 from dstemplate.templates.match import Match
 from dstemplate.templates.notation import parse_rule
 from dstemplate.templates.predicates import (
@@ -32,7 +33,9 @@ __all__ = [
     "action_potential",
     "action_potential_printed",
     "active",
+    "adaptation",
     "below",
+    "escape",
     "exceeds",
     "falling",
     "fast",
@@ -41,6 +44,8 @@ __all__ = [
     "modulatory",
     "normal",
     "parse_rule",
+    "release",
     "rising",
     "slow",
+    "switch_mechanisms",
 ]

@@ -9,7 +9,7 @@ from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.expressions import Expr
 from dstemplate.system.system import System
 from dstemplate.system.voltage import find_voltage
-from dstemplate.templates import channels
+from dstemplate.templates import channels, half_center_roles
 from dstemplate.templates.context import Context
 from dstemplate.templates.roles import Casting, Roles
 
@@ -20,6 +20,7 @@ KINDS: dict[str, Finder] = {
     "sodium activation": channels.sodium_activation,
     "sodium inactivation": channels.sodium_inactivation,
     "delayed rectifier": channels.delayed_rectifier,
+    **half_center_roles.KINDS,
 }
 
 

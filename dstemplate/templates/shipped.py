@@ -6,10 +6,14 @@ from pathlib import Path
 
 from dstemplate.errors import InputError, did_you_mean
 from dstemplate.templates.files import read_template
+from dstemplate.templates.half_center import adaptation, escape, release
 from dstemplate.templates.spike import action_potential, action_potential_printed
 from dstemplate.templates.template import Template
 
-SHIPPED = {template.name: template for template in (action_potential, action_potential_printed)}
+SHIPPED = {
+    template.name: template
+    for template in (action_potential, action_potential_printed, escape, release, adaptation)
+}
 
 
 def find_template(template: Template | str | Path) -> Template:

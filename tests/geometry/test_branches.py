@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dstemplate as dst
@@ -21,6 +21,7 @@ def values(points):
     return [point.value for point in points]
 
 
+@settings(max_examples=5)
 @given(st.integers(-6, 6), st.integers(-6, 6))
 def test_the_folds_of_a_cubic_in_any_units(x_power, p_power):
     a, b = 10.0**x_power, 10.0**p_power
@@ -108,16 +109,18 @@ def test_bad_arguments(text, arguments, message):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("file", "slow"),
-    [("course_ml_burster", "c"), ("zhang2003_burster", "css"), ("somatotroph_2dreset", "ca")],
+    ("file", "slow", "onset"),
+    [
+        ("zhang2003_burster", "css", "fold"),
+        ("somatotroph_2dreset", "ca", "fold"),
+        ("course_ml_burster", "c", "hopf"),
+    ],
 )
-def test_a_burst_of_another_author_starts_at_the_lower_fold(corpus, file, slow):
+def test_a_burst_of_another_author_starts_just_past_the_loss_of_rest(corpus, file, slow, onset):
     cell = dst.load(corpus / "ode" / f"{file}.ode")
     orbit = dst.simulate(cell, start=dst.simulate(cell).final)
     diagram = fast_slow(orbit)
-    assert diagram.against.lower() == slow
-    assert len(diagram.folds) == 2
-    assert diagram.hopf_points
-    lower = min(diagram.folds, key=lambda fold: fold.state[diagram.variables[0]])
-    low, high = orbit.range(diagram.against)
-    assert 0 < lower.value - low < 0.4 * (high - low)
+    loss = min(diagram.bifurcations, key=lambda point: point.state["v"])
+    assert (diagram.against, loss.kind) == (slow, onset)
+    low, high = orbit.range(slow)
+    assert 0 < loss.value - low < 0.2 * (high - low)

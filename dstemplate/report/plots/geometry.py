@@ -7,13 +7,19 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from dstemplate.errors import InputError
 from dstemplate.geometry.branches import Equilibria
-from dstemplate.geometry.planes import PhasePlane, Snapshots
+from dstemplate.geometry.cells import InhibitedCell
+from dstemplate.geometry.existence import Existence
+from dstemplate.geometry.half_centers import HalfCenter
+from dstemplate.geometry.planes import PhasePlane, Snapshots, phase_plane
+from dstemplate.geometry.windows import around
 from dstemplate.report.plots import draw
 from dstemplate.report.style import FAINT, INK, PALETTE, label, plain
 from dstemplate.simulation.orbit import Orbit
 
 BLUE, RED, GREEN, PURPLE, ORANGE = PALETTE[:5]
+LEGEND: dict[str, Any] = {"frameon": True, "framealpha": 0.85, "edgecolor": "none"}
 
 
 def nullcline(ax: Axes, plane: PhasePlane, name: str, **style: Any) -> None:
@@ -62,7 +68,7 @@ def _plane(
     fixed_points(ax, plane)
     frame(ax, plane)
     if legend and ax.get_legend_handles_labels()[0]:
-        ax.legend()
+        ax.legend(**LEGEND)
 
 
 def _arrows(ax: Axes, plane: PhasePlane) -> None:
@@ -101,7 +107,7 @@ def _snapshots(shots: Snapshots, ax: Axes, legend: bool = True) -> None:
         _number(ax, number, here, GREEN, shots)
     frame(ax, first)
     if legend:
-        ax.legend()
+        ax.legend(**LEGEND)
 
 
 def _stands_still(shots: Snapshots, name: str) -> bool:
@@ -141,4 +147,84 @@ def _equilibria(diagram: Equilibria, ax: Axes, y: str | None = None, legend: boo
     handles, names = ax.get_legend_handles_labels()
     if legend and handles:
         once = dict(zip(names, handles, strict=True))
-        ax.legend(once.values(), once.keys())
+        ax.legend(once.values(), once.keys(), **LEGEND)
+
+
+@draw.register
+def _cell(
+    cell: InhibitedCell,
+    ax: Axes,
+    orbit: Orbit | None = None,
+    view: str = "nullclines",
+    colour: str = BLUE,
+    legend: bool = True,
+) -> None:
+    """``view`` is ``nullclines``, in the plane (V, w), or ``knees``, in the plane (w, s)."""
+    if view not in ("nullclines", "knees"):
+        raise InputError(f"the view is 'nullclines' or 'knees', not '{view}'")
+    (_free_and_inhibited if view == "nullclines" else _knee_curves)(ax, cell, orbit, colour)
+    if legend:
+        ax.legend(**LEGEND)
+
+
+def _free_and_inhibited(ax: Axes, cell: InhibitedCell, orbit: Orbit | None, colour: str) -> None:
+    levels = {"free": (0.0, "-"), "inhibited": (cell.full, "--")}
+    planes = [cell.plane(s) for s, _ in levels.values()]
+    marks = np.array([point[:2] for plane in planes for point in plane.knees + plane.fixed_points])
+    if orbit is not None:
+        track = orbit.evaluate([cell.voltage, cell.slow], orbit.grid())
+        ax.plot(*track.T, color=colour, lw=2.5, alpha=0.3, label=plain(f"orbit of {cell.voltage}"))
+        marks = np.vstack([marks.reshape(-1, 2), track])
+    window = dict(cell.window)
+    for name, values in zip(window, marks.T, strict=False):
+        window[name] = around(values, window[name], 0.15 if orbit else 0.4)
+    for name, (s, dashes) in levels.items():
+        at = {cell.inhibition: s}
+        plane = phase_plane(cell.system, cell.voltage, cell.slow, at=at, window=window)
+        nullcline(
+            ax, plane, cell.voltage, color=colour, ls=dashes, label=plain(f"{cell.voltage}, {name}")
+        )
+        fixed_points(ax, plane, colour)
+    nullcline(ax, plane, cell.slow, color=INK, lw=0.8)
+    frame(ax, plane)
+
+
+def _knee_curves(ax: Axes, cell: InhibitedCell, orbit: Orbit | None, colour: str) -> None:
+    curves = cell.curves()
+    for name, dashes in (("left knees", "-"), ("right knees", "--"), ("fixed points", ":")):
+        for index, curve in enumerate(curves[name]):
+            ax.plot(*curve[:, 1:].T, color=colour, ls=dashes, label=None if index else name)
+    critical = cell.critical_inhibition
+    if 0 < critical < cell.full and (knee := cell.left_knee(critical)):
+        ax.plot(knee.y, critical, "o", ms=4, color=colour)
+        ax.annotate("σ*", (knee.y, critical), (4, 2), textcoords="offset points", color=colour)
+    if orbit is not None:
+        path(ax, orbit, cell.slow, cell.side.inhibition, label="orbit")
+    ax.set(xlabel=label(cell.system, cell.slow), ylabel=plain(cell.inhibition))
+
+
+@draw.register
+def _half_center(pair: HalfCenter, ax: Axes, legend: bool = True, **options: Any) -> None:
+    both = []
+    for cell, colour in zip(pair.cells, (BLUE, RED), strict=True):
+        draw(cell, ax, colour=colour, legend=legend, **options)
+        both.append([ax.get_xlim(), ax.get_ylim()])
+    x, y = np.array(both).transpose(1, 0, 2)
+    ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
+    if options.get("view", "nullclines") == "nullclines":
+        ax.set_xlabel(", ".join(label(cell.system, cell.voltage) for cell in pair.cells))
+        ax.set_ylabel(", ".join(label(cell.system, cell.slow) for cell in pair.cells))
+
+
+@draw.register
+def _existence(existence: Existence, ax: Axes) -> None:
+    conditions = existence.conditions
+    sides = np.nan_to_num(
+        [(each.greater, each.lesser) for each in conditions], posinf=1e300, neginf=-1e300
+    )
+    margins = -np.diff(sides)[:, 0] / np.maximum(np.abs(sides).sum(axis=1), 1e-300)
+    names = [plain(f"{each.silent}: {each.statement}") for each in conditions]
+    ax.barh(names, margins, color=[GREEN if each.holds else RED for each in conditions])
+    ax.axvline(0, color=INK, lw=0.8)
+    ax.set(xlim=(-1, 1), xlabel="(left - right) / (|left| + |right|)")
+    ax.invert_yaxis()

@@ -1,0 +1,266 @@
+"""One cell of a half-center, in the plane of its voltage and its slow variable."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from dstemplate.errors import InputError
+from dstemplate.geometry.continuation import Continuation
+from dstemplate.geometry.drift import ARRIVAL, Drift, drift
+from dstemplate.geometry.fields import Field, freed, row
+from dstemplate.geometry.pairs import Side
+from dstemplate.geometry.planes import FixedPoint, Knee, PhasePlane, phase_plane
+from dstemplate.simulation.roots import bracketed_roots
+from dstemplate.system.evaluation import Array
+from dstemplate.system.expressions import Expr, symbol
+from dstemplate.system.system import System
+from dstemplate.views import Viewable
+
+if TYPE_CHECKING:
+    import pandas
+
+Phase = Literal["silent", "active"]
+
+SENDER, DECAY = "voltage of the sender", "decay of inhibition"
+_TIME_CONSTANTS_TO_REST = 1e4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class InhibitedCell(Viewable):
+    """A cell whose received inhibition ``s`` is a parameter.
+
+    Its voltage nullcline has a left, silent branch and a right, active one, each ending in a knee.
+
+    Attributes:
+        system: The planar cell. Its other gates are at their steady states.
+        side: The cell's place in the whole model.
+        slow: The name of ``w``; ``voltage`` and ``inhibition`` are those of ``V`` and ``s``.
+        full: The greatest inhibition that the partner can send, ``smax``.
+        decay: The rate at which the inhibition wears off once the partner is silent.
+        window: The part of the plane that is searched.
+        synapse: What the cell receives, as a System: its variables are those of the synapse, the
+            partner's voltage is the parameter ``SENDER``, and its outputs are the inhibition
+            ``now`` and at ``steady`` state.
+    """
+
+    system: System
+    side: Side
+    slow: str
+    full: float
+    decay: float
+    window: Mapping[str, tuple[float, float]]
+    synapse: System
+
+    def __repr__(self) -> str:
+        return f"<InhibitedCell ({self.voltage}, {self.slow}) of {self.system.name}: {self.kind}>"
+
+    @property
+    def voltage(self) -> str:
+        return self.side.voltage
+
+    @property
+    def inhibition(self) -> str:
+        return self.side.level
+
+    def plane(self, s: float = 0.0) -> PhasePlane:
+        """The phase plane under steady inhibition."""
+        if s not in self._planes:
+            at = {self.inhibition: s}
+            self._planes[s] = phase_plane(
+                self.system, self.voltage, self.slow, at=at, window=self.window
+            )
+        return self._planes[s]
+
+    def left_knee(self, s: float = 0.0) -> Knee | None:
+        """Where the silent branch ends, if it does so within the window."""
+        return next((knee for knee in self._knees(s) if knee.x < self.divide), None)
+
+    def right_knee(self, s: float = 0.0) -> Knee | None:
+        """Where the active branch ends, if there is one."""
+        return next((knee for knee in self._knees(s)[::-1] if knee.x > self.divide), None)
+
+    def fixed_point(self, s: float = 0.0) -> FixedPoint:
+        """The crossing of the nullclines; the lowest in voltage, if there are several."""
+        if not (points := self.plane(s).fixed_points):
+            raise InputError(f"{self.voltage} has no fixed point under an inhibition of {s:g}")
+        return points[0]
+
+    def received(self, voltage: float) -> float:
+        """The inhibition from a partner that stays at this voltage."""
+        return self.synapse.value(self.synapse.outputs["steady"], {SENDER: voltage})
+
+    @property
+    def kind(self) -> str:
+        """Alone, ``excitable``, ``oscillatory`` or ``tonic``: the branch with the fixed point."""
+        knees, rest = self._knees(0), self.fixed_point().x
+        if len(knees) < 2:
+            return "without knees"
+        return (
+            "excitable" if rest < knees[0].x else "tonic" if rest > knees[-1].x else "oscillatory"
+        )
+
+    @cached_property
+    def divide(self) -> float:
+        """A voltage between the silent and the active branch: midway between the knees."""
+        for s in np.array([0, 0.5, 1]) * self.full:
+            if len(knees := self._knees(s)) > 1:
+                return (knees[0].x + knees[-1].x) / 2
+        raise InputError(
+            f"the nullcline of {self.voltage} against {self.slow} has no pair of knees, so it "
+            "has no silent and active branches; another slow variable may give them"
+        )
+
+    @cached_property
+    def recovery(self) -> int:
+        """1 if ``w`` must rise for the silent cell to jump up, as h does; -1 if it must fall."""
+        at = {self.voltage: self.divide, self.slow: float(np.mean(self.window[self.slow]))}
+        return 1 if self.system.value(self._slope(self.slow), at) > 0 else -1
+
+    @cached_property
+    def critical_inhibition(self) -> float:
+        """σ*, at which the fixed point is the left knee: more holds the cell, and less frees it.
+
+        It is infinite if no steady inhibition holds the cell, and negative if it rests with none.
+        """
+        rates = [*self.system.equations.values(), self._slope(self.voltage)]
+        both = self._field(*rates)
+        for curve in self._left_knees((-self.full, 4 * self.full)):
+            changes = np.flatnonzero(np.diff(both(curve)[:, 1] > 0))
+            for found in both.zeros(curve[changes], self._scale):
+                if found[0] < self.divide:
+                    return float(found[2])
+        return -math.inf if self.kind == "excitable" else math.inf
+
+    def curves(self) -> dict[str, list[Array]]:
+        """The ``left knees``, ``right knees`` and ``fixed points`` for ``0 ≤ s ≤ smax``.
+
+        Each is a list of curves, and a curve has rows of ``(V, w, s)``.
+        """
+        levels = np.linspace(0, self.full, 3)
+        rests = [(*point[:2], s) for s in levels for point in self.plane(s).fixed_points]
+        right = [(*knee[:2], s) for s in levels if (knee := self.right_knee(s))]
+        found = {
+            "left knees": self._left_knees((0, self.full)),
+            "right knees": self._follow(self._slope(self.voltage), right, (0, self.full)),
+            "fixed points": self._follow(self.system.equations[self.slow], rests, (0, self.full)),
+        }
+        return {name: [self._inside(c)[:, :3] for c in curves] for name, curves in found.items()}
+
+    def on_branch(self, phase: Phase, w: float, s: float) -> float | None:
+        """The voltage on the silent or the active branch, or None where that branch is missing."""
+        if phase not in ("silent", "active"):
+            raise InputError(f"a branch is 'silent' or 'active', not '{phase}'")
+        rate = self._field(self.system.equations[self.voltage])
+        state = row(rate.system, {self.slow: w, self.inhibition: s})
+
+        def current(voltages: Array) -> Array:
+            return rate(np.column_stack([voltages, np.tile(state[1:], (len(voltages), 1))]))[:, 0]
+
+        inwards = np.linspace(self.window[self.voltage][phase == "active"], self.divide, 4000)
+        first = np.flatnonzero(np.diff(current(inwards) >= 0))[:1]
+        found = bracketed_roots(current, inwards[first], inwards[first + 1])
+        return float(found[0]) if len(found) else None
+
+    def creep(
+        self, phase: Phase, w: float, s: float, until: float | None = None, decay: float = 0.0
+    ) -> Drift | None:
+        """The path along a branch from ``w``, to its knee or to ``until``, as ``s' = -decay s``.
+
+        None if there is no such branch at the start.
+        """
+        if (voltage := self.on_branch(phase, w, s)) is None:
+            return None
+        start = {self.voltage: voltage, self.slow: w, self.inhibition: s, DECAY: decay}
+        arrival = None if until is None else (self.slow, until)
+        return drift(self._decaying, (self.voltage,), start, self.horizon(start), arrival)
+
+    def passage_time(
+        self,
+        phase: Phase,
+        start: float,
+        end: float | None = None,
+        s: float | None = None,
+        decay: float = 0.0,
+    ) -> float:
+        """``∫ dw / w'`` on a branch, from ``w = start`` until ``end`` or, by default, the knee.
+
+        It is 0 if the cell is past the end already, and infinite if it does not get there. ``s``
+        is by default full for the silent branch and 0 for the active one; see ``creep``.
+        """
+        forward = self.recovery if phase == "silent" else -self.recovery
+        if end is not None and forward * (end - start) <= 0:
+            return 0.0
+        s = (self.full if phase == "silent" else 0.0) if s is None else s
+        path = self.creep(phase, start, s, end, decay)
+        if path is None:
+            return 0.0 if end is None else math.inf
+        reached = path.orbit.final[self.slow]
+        if end is None or path.end == ARRIVAL or abs(reached - end) < 1e-6 * abs(end - start):
+            return path.time
+        return math.inf
+
+    def horizon(self, state: Mapping[str, float]) -> float:
+        """A time by which a drift from this state has come to rest, if it is going to."""
+        rate = self.system.equations[self.slow]
+        pull = abs(self.system.value(self.system.derivative(rate, self.slow), state))
+        speed = abs(self.system.value(rate, state)) / self._scale[1]
+        return _TIME_CONSTANTS_TO_REST / (max(pull, speed) or 1.0)
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """The knees and the fixed point, with no inhibition and with full inhibition."""
+        import pandas
+
+        finders = {"left knee": self.left_knee, "right knee": self.right_knee}
+        finders |= {"fixed point": self.fixed_point}  # type: ignore[dict-item]
+        points = ((s, name, find(s)) for s in (0.0, self.full) for name, find in finders.items())
+        rows = [(s, name, point.x, point.y) for s, name, point in points if point]
+        return pandas.DataFrame(rows, columns=["s", "point", self.voltage, self.slow])
+
+    def _knees(self, s: float) -> list[Knee]:
+        return [knee for knee in self.plane(s).knees if knee.nullcline == self.voltage]
+
+    def _slope(self, name: str) -> Expr:
+        return self.system.derivative(self.system.equations[self.voltage], name)
+
+    def _field(self, *exprs: Expr) -> Field:
+        return Field(self._freed, exprs, (self.voltage, self.slow, self.inhibition))
+
+    def _left_knees(self, span: tuple[float, float]) -> list[Array]:
+        seeds = [(*k[:2], s) for s in np.linspace(0, self.full, 3) if (k := self.left_knee(s))]
+        return self._follow(self._slope(self.voltage), seeds, span)
+
+    def _follow(self, zero: Expr, seeds: list[tuple], span: tuple[float, float]) -> list[Array]:
+        """The curves in ``(V, w, s)`` on the voltage nullcline along which something vanishes."""
+        field = self._field(self.system.equations[self.voltage], zero)
+        rows = field.moved(row(field.system), np.reshape(seeds, (-1, 3)))
+        return Continuation(field, self._scale, span).curves(rows)
+
+    def _inside(self, curve: Array) -> Array:
+        low, high = self.window[self.slow]
+        return curve[(low <= curve[:, 1]) & (curve[:, 1] <= high)]
+
+    @cached_property
+    def _planes(self) -> dict[float, PhasePlane]:
+        return {}
+
+    @cached_property
+    def _scale(self) -> Array:
+        return np.array([*(np.ptp(self.window[n]) for n in (self.voltage, self.slow)), self.full])
+
+    @cached_property
+    def _freed(self) -> System:
+        return freed(self.system, [self.inhibition])
+
+    @cached_property
+    def _decaying(self) -> System:
+        system, fading = self._freed, -symbol(DECAY) * symbol(self.inhibition)
+        return system.replace(
+            equations={**system.equations, self.inhibition: fading},
+            parameters={**system.parameters, DECAY: 0.0},
+        )

@@ -1,0 +1,197 @@
+"""Sufficient conditions for the alternation of a half-center, in the singular limit.
+
+``T_S`` is a time on the silent branch under full inhibition, ``T_A`` one on the active branch,
+and ``LK``, ``RK`` and ``FP`` are the knees and the fixed point. Each condition sets the silent
+cell against its partner, so with unequal cells there is one for either switch.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from dstemplate.errors import InputError, did_you_mean
+from dstemplate.geometry.cells import DECAY, SENDER, InhibitedCell
+from dstemplate.geometry.drift import drift
+from dstemplate.geometry.pairs import slaved
+from dstemplate.system.expressions import substitute, symbol
+from dstemplate.system.system import System
+from dstemplate.views import Viewable
+
+if TYPE_CHECKING:
+    import pandas
+
+_Inequality = tuple[str, float, float]
+_JUMPS_TRIED = 7
+
+
+class Condition(NamedTuple):
+    """``greater > lesser``, for the switch in which the cell with voltage ``silent`` takes over.
+
+    A side is NaN if a point that it needs, such as a knee, does not exist.
+    """
+
+    silent: str
+    statement: str
+    greater: float
+    lesser: float
+
+    @property
+    def holds(self) -> bool:
+        return bool(self.greater > self.lesser)
+
+
+@dataclass(frozen=True, repr=False)
+class Existence(Viewable):
+    """The conditions under which one mechanism gives a stable alternation."""
+
+    mechanism: str
+    decay: str
+    conditions: tuple[Condition, ...]
+
+    @property
+    def holds(self) -> bool:
+        return all(condition.holds for condition in self.conditions)
+
+    def __repr__(self) -> str:
+        failed = next((each.statement for each in self.conditions if not each.holds), None)
+        verdict = "holds" if failed is None else f"fails at {failed}"
+        return f"<Existence by {self.mechanism} with {self.decay} decay: {verdict}>"
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A row a condition."""
+        import pandas
+
+        table = pandas.DataFrame(self.conditions, columns=Condition._fields)
+        return table.assign(holds=[condition.holds for condition in self.conditions])
+
+
+def existence(cells: tuple[InhibitedCell, InhibitedCell], mechanism: str, decay: str) -> Existence:
+    """See ``HalfCenter.existence``."""
+    mechanisms = {"escape": _escape, "release": _release, "adaptation": _adaptation}
+    if mechanism not in mechanisms:
+        hint = did_you_mean(mechanism, mechanisms)
+        raise InputError(
+            f"the mechanism is escape, release or adaptation, not '{mechanism}'.{hint}"
+        )
+    if decay not in ("fast", "slow"):
+        raise InputError(f"the decay is 'fast' or 'slow', not '{decay}'")
+    if decay == "slow" and not all(0 < cell.decay < math.inf for cell in cells):
+        raise InputError("slow decay needs synapses with a variable that decays")
+    conditions = (
+        Condition(silent.voltage, statement, float(greater), float(lesser))
+        for silent, active in (cells, cells[::-1])
+        for statement, greater, lesser in mechanisms[mechanism](silent, active, decay == "slow")
+    )
+    return Existence(mechanism, decay, tuple(conditions))
+
+
+def _escape(silent: InhibitedCell, active: InhibitedCell, slow: bool) -> Iterator[_Inequality]:
+    """The silent cell leaves at LK(smax), by when its partner is past RK(smax), and so falls."""
+    waits = alone = ripens = math.nan
+    jump = active.left_knee(active.full)
+    if jump and silent.left_knee(silent.full):
+        fading = (active.full, active.decay) if slow else (0.0, 0.0)
+        waits = silent.passage_time("silent", _falling_point(silent))
+        alone = active.passage_time("active", jump.y, None, *fading)
+        ripens = _ripening(active, jump.y, *fading)
+    yield "T_A(LK(smax) → RK(0)) > T_S(RK(smax) → LK(smax))", alone, waits
+    yield "T_S(RK(smax) → LK(smax)) > T_A(LK(smax) → RK(smax))", waits, ripens
+
+
+def _release(silent: InhibitedCell, active: InhibitedCell, slow: bool) -> Iterator[_Inequality]:
+    """The active cell falls at RK(0), by when its partner is past LK(0), and so jumps up."""
+    lasts = longest = recovers = escapes = math.nan
+    jump, fall, ready = active.left_knee(), silent.right_knee(), silent.left_knee()
+    if jump and fall and ready:
+        lasts = _after_release(active, jump.y) if slow else active.passage_time("active", jump.y)
+        longest = active.passage_time("active", active.fixed_point(active.full).y)
+        recovers = silent.passage_time("silent", fall.y, ready.y)
+        escapes = silent.passage_time("silent", fall.y)
+    yield "T_S(RK(0) → LK(smax)) > T_A(FP(smax) → RK(0))", escapes, longest
+    yield "T_A(LK(0) → RK(0)) > T_S(RK(0) → LK(0))", lasts, recovers
+
+
+def _after_release(cell: InhibitedCell, w: float) -> float:
+    """The active time of a cell that jumps up as fading inhibition brings it to its left knee."""
+    delay = cell.creep("silent", w, cell.full, decay=cell.decay)
+    if delay is None or delay.end is None:
+        return math.nan
+    w, s = (delay.orbit.final[name] for name in (cell.slow, cell.inhibition))
+    return cell.passage_time("active", w, s=s, decay=cell.decay)
+
+
+def _adaptation(silent: InhibitedCell, active: InhibitedCell, slow: bool) -> Iterator[_Inequality]:
+    """Neither cell can leave alone, but the active one's output fades below σ*."""
+    critical, rest, knee = silent.critical_inhibition, active.fixed_point().x, active.right_knee()
+    yield "smax > σ*", silent.full, critical
+    yield "V(FP(0)) > V(RK(0))", rest, knee.x if knee else math.nan
+    yield "σ* > s(FP(0))", critical, silent.received(rest)
+    most = active.critical_inhibition
+    levels = np.linspace(0, most, _JUMPS_TRIED) if 0 < most < active.full else ()
+    races = [_race(silent, active, s, slow) for s in levels]
+    waits, ripens = max(races, key=_closeness, default=(math.nan, math.nan))
+    yield "T_S(RK(smax) → curve of knees) > T_A(LK(s) → RK(smax)) for all s ≤ σ*", waits, ripens
+
+
+def _closeness(race: tuple[float, float]) -> float:
+    waits, ripens = race
+    return ripens / waits if waits > 0 and not math.isnan(ripens) else math.inf
+
+
+def _race(
+    silent: InhibitedCell, active: InhibitedCell, s: float, slow: bool
+) -> tuple[float, float]:
+    """After a jump up from LK(s): when the partner follows, and when it could be put down."""
+    jump = active.left_knee(s)
+    s, decay = (s, active.decay) if slow else (0.0, 0.0)
+    high = jump and active.on_branch("active", jump.y, s)
+    if jump is None or high is None:
+        return math.nan, math.nan
+    ripens = _ripening(active, jump.y, s, decay)
+    w = _falling_point(silent)
+    low = silent.on_branch("silent", w, silent.received(high))
+    if low is None:
+        return 0.0, ripens
+
+    start = {active.voltage: high, active.slow: jump.y, active.inhibition: s, DECAY: decay}
+    start |= {silent.voltage: low, silent.slow: w}
+    synapse = silent.synapse
+    for name in synapse.variables if slow else ():
+        steady = slaved(synapse, symbol(name), synapse.variables)
+        start[name] = synapse.value(steady, {SENDER: high})
+    fast = (active.voltage, silent.voltage)
+    return drift(_pair(silent, active, slow), fast, start, silent.horizon(start)).time, ripens
+
+
+def _pair(silent: InhibitedCell, active: InhibitedCell, slow: bool) -> System:
+    """Both cells: the silent one feels the active one, whose own inhibition is wearing off."""
+    synapse, sender = silent.synapse, {SENDER: active.voltage}
+    equations = {**active.system.equations, **silent.system.equations}
+    equations[active.inhibition] = -symbol(DECAY) * symbol(active.inhibition)
+    for name in synapse.variables if slow else ():
+        equations[name] = substitute(synapse.equations[name], sender)
+    definitions = {**active.system.definitions, **silent.system.definitions}
+    definitions[silent.inhibition] = substitute(
+        synapse.outputs["now" if slow else "steady"], sender
+    )
+    values = {**active.system.parameters, **silent.system.parameters, DECAY: 0.0}
+    parameters = {name: values[name] for name in values if name not in (*equations, *definitions)}
+    return System(equations, {}, parameters, definitions, data=synapse.data)
+
+
+def _ripening(cell: InhibitedCell, w: float, s: float, decay: float) -> float:
+    """How long after a jump up from ``w`` full inhibition would put the cell down."""
+    if knee := cell.right_knee(cell.full):
+        return cell.passage_time("active", w, knee.y, s, decay)
+    return 0.0 if cell.on_branch("active", w, cell.full) is None else math.nan
+
+
+def _falling_point(cell: InhibitedCell) -> float:
+    """Where the silent phase starts: at RK(smax), or at LK(0) if there is no such knee."""
+    knee = cell.right_knee(cell.full) or cell.left_knee()
+    return knee.y if knee else math.nan

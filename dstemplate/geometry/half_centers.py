@@ -1,0 +1,129 @@
+"""The geometry of a half-center, after Daun, Rubin and Rybak (2009), J Comput Neurosci 27:3."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from dstemplate.errors import InputError
+from dstemplate.geometry import pairs, windows
+from dstemplate.geometry.cells import SENDER, InhibitedCell
+from dstemplate.geometry.existence import Existence, existence
+from dstemplate.geometry.fields import flow, freed
+from dstemplate.geometry.pairs import Side
+from dstemplate.system.evaluation import Array
+from dstemplate.system.expressions import Expr, substitute
+from dstemplate.system.system import System
+from dstemplate.views import Viewable
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HalfCenter(Viewable):
+    """Two cells that inhibit each other, each reduced to its voltage and one slow variable."""
+
+    system: System
+    cells: tuple[InhibitedCell, InhibitedCell]
+
+    def __repr__(self) -> str:
+        planes = " and ".join(f"({cell.voltage}, {cell.slow})" for cell in self.cells)
+        return f"<HalfCenter {self.system.name}: {planes}>"
+
+    def existence(self, mechanism: str, decay: str = "fast") -> Existence:
+        """Sufficient conditions, in the singular limit, for the cells to take turns.
+
+        Args:
+            mechanism: ``escape``, ``release`` or ``adaptation``.
+            decay: ``fast`` if the inhibition jumps with the sender's voltage; ``slow`` if it is a
+                second slow variable, with the model's own kinetics.
+        """
+        return existence(self.cells, mechanism, decay)
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """The knees and the fixed point of each cell, with no inhibition and with full."""
+        import pandas
+
+        tables = {
+            cell.voltage: cell.to_pandas().set_axis(["s", "point", "V", "w"], axis=1)
+            for cell in self.cells
+        }
+        return pandas.concat(tables, names=["cell"]).droplevel(1)
+
+
+def half_center(system: System, slow: Sequence[str] | None = None) -> HalfCenter:
+    """Find the two cells of a model and the inhibition between them.
+
+    Args:
+        slow: The slow variable of each cell; by default the one with the longest time constant.
+            The cell's other variables are taken at their steady states.
+    """
+    sides = pairs.sides(system)
+    rows = windows.trial_run(system, freed(system, ()))
+    if slow is None:
+        slow = [pairs.slowest_gate(system, side, rows) for side in sides]
+    if isinstance(slow, str) or len(slow) != 2:
+        raise InputError(f"name one slow variable for each of the two cells, not {slow!r}")
+    first, second = (
+        _cell(system, side, partner, name, rows)
+        for side, partner, name in zip(sides, sides[::-1], slow, strict=True)
+    )
+    return HalfCenter(system, (first, second))
+
+
+def _cell(system: System, side: Side, partner: Side, slow: str, rows: Array) -> InhibitedCell:
+    if len(side.voltages) > 1 or len(partner.voltages) > 1:
+        raise InputError("the geometry of a half-center needs cells of one compartment")
+    slow = system.resolve(slow, side.gates, f"variable in the cell of {side.voltage} named")
+    whole, axes = pairs.isolated(system, side), (side.voltage, slow)
+    others = [name for name in side.gates if name != slow and whole.equations[name] != 0]
+    held = {name: whole.initial[name] for name in side.gates if name not in (slow, *others)}
+    rates = {name: pairs.slaved(whole, whole.equations[name], others) for name in axes}
+    planar = whole.replace(
+        equations=rates,
+        parameters={**whole.parameters, **held},
+        definitions=whole.needed(*rates.values()),
+    )
+
+    voltages = rows[:, [system.variables.index(each.voltage) for each in (side, partner)]]
+    own = rows[:, [*map(system.variables.index, axes), -1]]
+    window = {
+        side.voltage: windows.generous(voltages, 1.5),
+        slow: windows.limits(flow(planar, axes), 1, own),
+    }
+    synapse = _synapse(system, side, partner).set({SENDER: voltages.min()})
+    full = _greatest(synapse, voltages)
+    if not full > 0:
+        raise InputError(f"a steady voltage of {partner.voltage} does not inhibit {side.voltage}")
+    decays = [
+        -synapse.value(synapse.derivative(synapse.equations[name], name))
+        for name in synapse.depends_on(synapse.outputs["now"]) & set(synapse.equations)
+    ]
+    decay = min(decays, default=math.inf)
+    return InhibitedCell(planar, side, slow, full, decay, window, synapse)
+
+
+def _synapse(system: System, side: Side, partner: Side) -> System:
+    def seen(expr: Expr) -> Expr:
+        return substitute(system.inline(expr), {partner.voltage: SENDER})
+
+    return System(
+        {name: seen(system.equations[name]) for name in side.relays},
+        system.initial,
+        {**system.parameters, SENDER: 0.0},
+        outputs={
+            "now": seen(side.inhibition),
+            "steady": seen(pairs.steady_inhibition(system, side)),
+        },
+        data=system.data,
+    )
+
+
+def _greatest(synapse: System, voltages: Array) -> float:
+    """The limit of a synapse that saturates; else its value at the top of the voltages seen."""
+    levels = (voltages.max(), *(windows.generous(voltages, times)[1] for times in (3, 6)))
+    top, beyond, far = (synapse.value(synapse.outputs["steady"], {SENDER: v}) for v in levels)
+    return far if math.isclose(beyond, far, rel_tol=1e-3) and far >= top else top

@@ -1,0 +1,215 @@
+"""The two cells of a half-center, found from the structure of its equations, never from names."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from dstemplate.errors import InputError
+from dstemplate.geometry.fields import flow, freed
+from dstemplate.networks.capacitance import find_capacitance
+from dstemplate.system.balance import Term, balance, factoring
+from dstemplate.system.evaluation import Array
+from dstemplate.system.expressions import ONE, ZERO, Expr, call, symbol, total
+from dstemplate.system.frozen import per_structure
+from dstemplate.system.kinetics import relaxation
+from dstemplate.system.system import System
+from dstemplate.system.voltage import voltages
+
+
+@dataclass(frozen=True)
+class Side:
+    """One cell of a pair, and the synapses onto it.
+
+    Attributes:
+        voltages: Those of its compartments, the soma's first.
+        gates: Its other variables, as far as they act on its voltages.
+        synapses: The terms of its voltage equations that the partner opens.
+        relays: The variables through which the partner's voltage opens them.
+        inhibition: The open fraction of the one synapse, or, if ``summed``, the conductance of all.
+    """
+
+    voltages: tuple[str, ...]
+    gates: tuple[str, ...]
+    synapses: tuple[Term, ...]
+    relays: tuple[str, ...]
+    inhibition: Expr
+    summed: bool
+
+    @property
+    def voltage(self) -> str:
+        return self.voltages[0]
+
+    @property
+    def level(self) -> str:
+        """The name of the inhibition where it is a parameter."""
+        return f"inhibition of {self.voltage}"
+
+
+@per_structure
+def sides(system: System) -> tuple[Side, Side]:
+    """The two cells that act on each other through synapses. InputError if there are no such."""
+    import networkx as nx
+
+    membranes = voltages(system.replace(voltage=None))
+    uses = nx.DiGraph()
+    uses.add_nodes_from(system.variables)
+    for name in (name for name in system.variables if name not in membranes):
+        uses.add_edges_from((name, used) for used in system.depends_on(system.equations[name]))
+    for event in system.events:
+        triggers = system.depends_on(event.function)
+        uses.add_edges_from(itertools.product(set(event.resets) - set(membranes), triggers))
+    cells = sorted(_cells(system, membranes), key=lambda cell: system.variables.index(cell[0]))
+    sources = {
+        name: nx.descendants(uses, name) & set(system.variables) for name in system.variables
+    }
+    first, second = (_side(system, sources, own, other) for own, other in (cells, cells[::-1]))
+    return first, second
+
+
+def _cells(system: System, membranes: tuple[str, ...]) -> list[tuple[str, ...]]:
+    """The voltages, in two groups of compartments that axial currents join."""
+    if len(membranes) == 2:
+        return [membranes[:1], membranes[1:]]
+    import networkx as nx
+
+    axial = nx.Graph()
+    axial.add_nodes_from(membranes)
+    for name in membranes:
+        ends = (
+            factoring(system).body(term.reversal or ZERO) for term in balance(system, name).terms
+        )
+        axial.add_edges_from((name, end.name) for end in ends if str(end) in membranes)
+    cells = [tuple(sorted(cell, key=membranes.index)) for cell in nx.connected_components(axial)]
+    if len(cells) != 2:
+        raise InputError(f"a half-center has two cells, and this model has {len(cells)}")
+    return cells
+
+
+def _side(
+    system: System, sources: Mapping[str, set[str]], own: tuple[str, ...], other: tuple[str, ...]
+) -> Side:
+    def upstream(*exprs: Expr) -> set[str]:
+        names = system.depends_on(*exprs) & set(system.variables)
+        return set(names).union(*(sources[name] for name in names))
+
+    def opening(term: Term) -> Expr:
+        """The factors of a term that follow the partner's voltage, and not the cell's own."""
+        factors = ((factor, upstream(factor.value)) for factor in term.weight.factors)
+        sent = [f for f, names in factors if names & set(other) and not names & set(own)]
+        return term.weight._replace(coefficient=ONE, factors=tuple(sent)).moving
+
+    synapses = [
+        term for name in own for term in balance(system, name).terms if opening(term) != ONE
+    ]
+    if not synapses:
+        raise InputError(
+            f"a half-center's cells inhibit each other; {other[0]} has no synapse on {own[0]}"
+        )
+    openings = [opening(term) for term in synapses]
+    weighted = (t.weight.coefficient * s for t, s in zip(synapses, openings, strict=True))
+    summed = len(set(openings)) > 1
+    inhibition = total(list(weighted)) / _siemens(system, own[0]) if summed else openings[0]
+    relays = upstream(*openings) - set(other)
+    gates = upstream(*(system.equations[name] for name in own)) - relays - {*own, *other}
+    gates, relays = (tuple(n for n in system.variables if n in group) for group in (gates, relays))
+    return Side(own, gates, tuple(synapses), relays, inhibition, summed)
+
+
+def slaved(system: System, expr: Expr, names: Iterable[str]) -> Expr:
+    """The expression with each of these variables at its steady state, written out."""
+    steady = {}
+    for name in names:
+        if (kinetics := relaxation(system, name)) is None:
+            raise InputError(f"'{name}' has no first-order kinetics, so no steady state to take")
+        steady[name] = kinetics[0]
+    if not steady:
+        return expr
+    equations = {name: ZERO for name in system.variables if name not in steady}
+    definitions = {**system.definitions, **steady}
+    try:
+        reduced = System(equations, {}, system.parameters, definitions, delays=system.delays)
+    except InputError:
+        raise InputError(
+            f"the steady states of {', '.join(steady)} depend on one another"
+        ) from None
+    return reduced.inline(expr)
+
+
+def steady_inhibition(system: System, side: Side) -> Expr:
+    """What the cell would receive in the end, were its partner's voltage held."""
+    return slaved(system, side.inhibition, side.relays)
+
+
+def synaptic_current(system: System, side: Side) -> Expr:
+    """The inward current through the synapses, which is negative where they inhibit."""
+    return total(
+        [
+            term.weight.coefficient * call("abs", term.weight.moving) * _force(term, voltage)
+            for voltage in side.voltages
+            for term in balance(system, voltage).terms
+            if term in side.synapses
+        ]
+    )
+
+
+def isolated(system: System, side: Side) -> System:
+    """The cell alone, with the parameter ``side.level`` in place of the inhibition it receives."""
+    equations = {name: _under_inhibition(system, side, name) for name in side.voltages}
+    equations |= {name: system.equations[name] for name in side.gates}
+    used = system.depends_on(*equations.values())
+    if foreign := sorted(used - {*equations, *system.parameters, side.level}):
+        raise InputError(f"{side.voltage} depends on '{foreign[0]}' as well as on its inhibition")
+    return System(
+        equations,
+        system.initial,
+        {**system.parameters, side.level: 0.0},
+        system.needed(*equations.values()),
+        data=system.data,
+        name=system.name,
+        voltage=side.voltage,
+        duration=system.duration,
+        units=system.units,
+    )
+
+
+def _under_inhibition(system: System, side: Side, voltage: str) -> Expr:
+    equation, level = balance(system, voltage), symbol(side.level)
+    synapses = [term for term in equation.terms if term in side.synapses]
+    own = [_weight(t) * _force(t, voltage) for t in equation.terms if t not in synapses]
+    if not side.summed:
+        held = [
+            level * _weight(term) / side.inhibition * _force(term, voltage) for term in synapses
+        ]
+    else:  # several synapses act as one conductance if they share a place and a battery
+        forces = {system.value(_force(term, voltage)) for term in synapses}
+        if synapses and (len(forces) > 1 or len(synapses) < len(side.synapses)):
+            raise InputError(f"the synapses onto {side.voltage} do not add up to one conductance")
+        conductance = level * _siemens(system, side.voltage)
+        held = [conductance * _force(term, voltage) for term in synapses[:1]]
+    return total([*own, *held]) / equation.capacitance
+
+
+def _siemens(system: System, voltage: str) -> Expr:
+    """A term's weight for one unit of the author's conductance; it may hold the ``1 / C``."""
+    return balance(system, voltage).capacitance / find_capacitance(system, voltage)
+
+
+def _weight(term: Term) -> Expr:
+    return term.weight.coefficient * term.weight.moving
+
+
+def _force(term: Term, voltage: str) -> Expr:
+    return term.flux if term.reversal is None else term.reversal - symbol(voltage)
+
+
+def slowest_gate(system: System, side: Side, rows: Array) -> str:
+    """The cell's variable with the longest time constant, at the median over some states."""
+    gates = [name for name in side.gates if system.equations[name] != ZERO]
+    if not gates:
+        raise InputError(f"the cell of {side.voltage} has no variable but its voltage")
+    jacobians = flow(freed(system, ()), gates).linearised(rows)[1]
+    return gates[np.nanmedian(np.abs(np.diagonal(jacobians, 0, 1, 2)), axis=0).argmin()]
