@@ -11,19 +11,19 @@ import math
 import time
 import warnings
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from dstemplate.errors import InputError
 from dstemplate.simulation.dense import DenseOutput
-from dstemplate.simulation.discontinuities import switches_in, time_course
+from dstemplate.simulation.discontinuities import time_course
 from dstemplate.simulation.orbit import Occurrences, Orbit, Outcome
 from dstemplate.simulation.vode_steps import Formulas, Step, Stepper
+from dstemplate.simulation.vode_switches import edges, held_system
 from dstemplate.system.evaluation import Array
 from dstemplate.system.events import Event
-from dstemplate.system.expressions import Expr, called, rewrite, symbol
-from dstemplate.system.frozen import per_structure
+from dstemplate.system.expressions import symbol
 from dstemplate.system.system import System
 
 _MOST_PROBES_A_STEP = 400
@@ -68,31 +68,6 @@ def integrate(
     return run.orbit(outcome, reason, time.perf_counter() - began)
 
 
-@per_structure
-def _held(system: System, events: tuple[Event, ...]) -> tuple[System, dict[str, Expr]]:
-    """The System with a parameter in place of each switch, and what each parameter stands for."""
-    watched = [*system.equations.values(), *(event.function for event in events)]
-    names = {switch: f"held {i}" for i, switch in enumerate(switches_in(system, *watched))}
-    switches: dict[str, Expr] = {}
-    rebuilt: dict[Expr, Expr] = {}
-
-    def hold(expr: Expr) -> Expr:
-        return rewrite(expr, lambda node: rebuilt.get(node, node))
-
-    for switch, name in names.items():  # each follows those that it uses
-        switches[name] = hold(switch)
-        rebuilt[switches[name]] = symbol(name)
-    definitions = {name: hold(expr) for name, expr in system.definitions.items()}
-    held = system.replace(
-        equations={name: hold(rate) for name, rate in system.equations.items()},
-        definitions=definitions | {f"event {i}": hold(e.function) for i, e in enumerate(events)},
-        parameters={**system.parameters, **dict.fromkeys(switches, 0)},
-        outputs={},
-        events=(),
-    )
-    return held, switches
-
-
 class _Run:
     """Levels are the event functions and then the edges of the switches: all that can cross 0."""
 
@@ -106,14 +81,14 @@ class _Run:
         method: str,
     ) -> None:
         self.system, self.span, self.events, self.dense = system, span, events, dense
-        held, switches = _held(system, events)
+        held, switches = held_system(system, events)
         held = held.set({**system.parameters, **system.initial})
         self.stepper = stepper = Stepper(held, tol, method)
         self.parameters = stepper.parameters
         self.slots = [stepper.parameter_names.index(name) for name in switches]
         self.switches = Formulas(held, list(switches.values()))
         functions = [symbol(f"event {i}") for i in range(len(events))]
-        self.levels = Formulas(held, [*functions, *_edges(switches)])
+        self.levels = Formulas(held, [*functions, *edges(switches)])
         self.armed = Formulas(held, [event.armed for event in events])
         self.resets = [Formulas(held, list(event.resets.values())) for event in events]
         if switches:
@@ -229,37 +204,31 @@ class _Run:
         return late
 
     def _fire(self) -> tuple[list[int], bool]:
-        """The events of this instant, those that its resets trip included; whether any jump."""
-        t, fired, jumped = self.t, list[int](), False
-        armed = self._armed()
+        """Fire this instant's events one by one, and those that they trip; say if any jump."""
+        t, fired, due, jumped = self.t, list[int](), set[int](), False
+        armed = self.armed(t, self.y, self.parameters)
         while True:
             jumped |= self._hold(t, self.y, self.parameters)
             before, self.values = self.values, self.levels(t, self.y, self.parameters)
-            crossed = list(map(_crossed, before, self.values))
-            due = [
-                i
-                for i, event in enumerate(self.events)
-                if crossed[i] and armed[i] and i not in fired
-                if event.direction in (0, 1 if self.values[i] >= 0 else -1)
-            ]
-            fired += due
-            self.counts.update(due)
-            self.hits += [(self.events[i].name, t, self.y) for i in due]
-            if not any(self.events[i].resets for i in due):
+            was_armed, armed = armed, self.armed(t, self.y, self.parameters)
+            for i, event in enumerate(self.events):
+                wanted = event.direction in (0, 1 if self.values[i] >= 0 else -1)
+                if wanted and was_armed[i] and armed[i] and _crossed(before[i], self.values[i]):
+                    due.add(i)
+            waiting = [i for i in due if armed[i] and i not in fired]
+            if not waiting:
                 return fired, jumped
-            armed = self._armed()
-            self.y, jumped = self._after_resets(due), True
-            armed &= self._armed()
+            fired.append(min(waiting))
+            jumped |= self._reset(fired[-1])
 
-    def _armed(self) -> np.ndarray:
-        return np.not_equal(self.armed(self.t, self.y, self.parameters), 0)
-
-    def _after_resets(self, due: Sequence[int]) -> Array:
-        y = self.y.copy()
-        for i in due:
-            places = [self.stepper.variables.index(name) for name in self.events[i].resets]
-            y[places] = self.resets[i](self.t, self.y, self.parameters)
-        return y
+    def _reset(self, index: int) -> bool:
+        event, y = self.events[index], self.y.copy()
+        self.counts[index] += 1
+        self.hits.append((event.name, self.t, self.y))
+        places = [self.stepper.variables.index(name) for name in event.resets]
+        y[places] = self.resets[index](self.t, self.y, self.parameters)
+        self.y = y
+        return bool(places)
 
     def _describe_blow_up(self) -> str:
         slopes = self._rates(self.t, self.y, self.parameters)
@@ -267,12 +236,6 @@ class _Run:
         name = self.stepper.variables[i]
         state = f"{name} = {self.y[i]:.6g} and d{name}/dt = {slopes[i]:.6g}"
         return f"the solution blows up or has no value at t = {self.t:.6g}, where {state}"
-
-
-def _edges(switches: dict[str, Expr]) -> Iterator[Expr]:
-    for name, switch in switches.items():
-        (x,) = switch.args
-        yield from [x] if called(switch) == "heav" else [x - symbol(name), x - (symbol(name) + 1)]
 
 
 def _crossed(before: float, after: float) -> bool:

@@ -75,6 +75,11 @@ def test_resets_and_terminal_counts():
     assert orbit.end == pytest.approx(math.log(4 * 4 / 3))
 
 
+def test_events_of_one_instant_fire_in_order_and_trip_others():
+    text = "x'=0\ny'=0\nz'=0\nglobal 1 t-1 {x=2}\nglobal 1 t-1 {y=x+1}\nglobal 1 y-1 {z=t}"
+    assert vode(text, 2).final == pytest.approx({"x": 2, "y": 3, "z": 1})
+
+
 def test_an_event_fires_only_while_armed():
     late = Event("late", "y", armed=call("max", symbol("t") - 7, 0))
     orbit = vode("y'=x\nx'=-y\ninit x=1", 14, events=[late])
