@@ -8,13 +8,11 @@ import time
 from typing import Annotated
 
 import typer
-from rich.table import Table
-from rich.text import Text
 
 from analyses import claims_of, studies
 from analyses.claims import Claim, tally, written
 from analyses.store import choose_resolution, resolution, results_folder
-from dstemplate.cli.output import console, print_json, run
+from dstemplate.cli.output import print_json, print_table, run
 from dstemplate.progress import notice
 
 Studies = Annotated[list[str] | None, typer.Argument(metavar="[STUDY]...", help="By default, all.")]
@@ -40,7 +38,7 @@ def main(
         found[study] = list(claims_of(study))
         notice(f"{study} took {time.perf_counter() - began:.0f} s")
         if not as_json:
-            console.print(_table(study, found[study]))
+            _print_claims(study, found[study])
     if as_json:
         rows = [
             {"study": s, **dataclasses.asdict(c)} for s, claims in found.items() for c in claims
@@ -48,14 +46,15 @@ def main(
         print_json({"claims": rows, "counts": {study: tally(found[study]) for study in found}})
 
 
-def _table(study: str, claims: list[Claim]) -> Table:
-    counts = "; ".join(f"{count} {standing}" for standing, count in tally(claims).items())
-    table = Table("claim", "published", "ours", "verdict", title=study, caption=counts)
+def _print_claims(study: str, claims: list[Claim]) -> None:
+    rows = []
     for claim in claims:
-        note = f"\n{claim.note}" if claim.note and claim.standing != "reproduced" else ""
-        cells = (written(claim.published), written(claim.ours), claim.standing)
-        table.add_row(Text.assemble(claim.claim, (note, "dim")), *map(Text, cells))
-    return table
+        note = f"\n({claim.note})" if claim.note and claim.standing != "reproduced" else ""
+        rows.append(
+            (claim.claim + note, written(claim.published), written(claim.ours), claim.standing)
+        )
+    counts = "; ".join(f"{count} {standing}" for standing, count in tally(claims).items())
+    print_table(study, ("claim", "published", "ours", "verdict"), rows, note=counts)
 
 
 if __name__ == "__main__":

@@ -1,1 +1,51 @@
-"""The command line."""
+"""The command line. A command imports what it needs when it runs, so ``--help`` answers at once."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from dstemplate import __version__
+from dstemplate.cli import discovery, explaining, rhythms, running
+from dstemplate.cli.output import run
+
+app = typer.Typer(
+    name="dstemplate",
+    help="Which currents drive a neuron model, when, and is that story true?",
+    epilog="Try: dstemplate explain hodgkin-huxley",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(explaining.explain)
+app.command()(running.simulate)
+app.command()(running.models)
+app.command()(running.export)
+app.command()(discovery.infer)
+app.command("map")(discovery.validity_map)
+app.command()(discovery.fit)
+app.command()(rhythms.prc)
+app.command()(rhythms.lags)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"dstemplate {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Options that come before the command."""
+
+
+def main() -> None:
+    """The ``dstemplate`` command."""
+    run(lambda: app(prog_name="dstemplate"))

@@ -5,9 +5,14 @@ from __future__ import annotations
 import pkgutil
 from functools import singledispatch
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
+from matplotlib import style
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dstemplate.report.style import PAGE, SETTINGS
 
 
 @singledispatch
@@ -26,3 +31,12 @@ def plot(result: object, ax: Axes | None = None, **options: Any) -> Axes:
         _, ax = pyplot.subplots(layout="constrained")
     draw(result, ax, **options)
     return ax
+
+
+def save_plot(result: object, path: Path) -> None:
+    """Draw a result into a file, of the kind that its suffix names."""
+    with style.context(SETTINGS):
+        figure = Figure(figsize=(PAGE, PAGE / 2))
+        plot(result, figure.add_subplot())
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path)

@@ -1,0 +1,102 @@
+"""The options that commands share, and reading their values."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import dstemplate as dst
+from dstemplate.errors import InputError
+
+if TYPE_CHECKING:
+    from dstemplate.system.system import System
+
+Model = Annotated[
+    str, Argument(metavar="MODEL", help="A library name, or an XPPAUT, NeuroML or CellML file.")
+]
+Values = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="A parameter or a starting value; repeatable."),
+]
+Preset = Annotated[str | None, Option(metavar="NAME", help="One of the file's named sets.")]
+Voltage = Annotated[str | None, Option(metavar="NAME", help="The variable to analyse.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
+Sigma = Annotated[float, Option(help="An input is active above the largest over this.")]
+Gamma = Annotated[float, Option(help="Fast or slow is this many times off the voltage's pace.")]
+Roles = Annotated[
+    list[str] | None,
+    Option("--role", metavar="ROLE=NAME", help="What fills a role of the template; repeatable."),
+]
+TemplateName = Annotated[str, Option(metavar="NAME|FILE", help="A shipped template, or a file.")]
+Budget = Annotated[float, Option(metavar="SECONDS", help="The time allowed for inference.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Processes; by default one a core.")]
+Outputs = Annotated[
+    list[Path] | None,
+    Option(metavar="FILE", help="A table (.csv) or a figure (.png, .svg, .pdf); repeatable."),
+]
+
+FIGURES = (".png", ".svg", ".pdf")
+
+
+def loaded(model: str, values: list[str] | None, preset: str | None, voltage: str | None) -> System:
+    """The model, with a preset and then single values applied."""
+    changes = {name: _number(text, "--set") for name, text in assignments(values, "--set").items()}
+    system = dst.load(model, voltage=voltage)
+    if preset is not None:
+        system = system.set(system.presets[system.resolve(preset, system.presets, "preset")])
+    return system.set(changes)
+
+
+def assignments(texts: list[str] | None, option: str, form: str = "VALUE") -> dict[str, str]:
+    """Each ``NAME=...`` of a repeated option."""
+    found = {}
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not name or not value:
+            raise InputError(f"{option} takes NAME={form}, not '{text}'")
+        if name in found:
+            raise InputError(f"{option} names '{name}' twice")
+        found[name] = value
+    return found
+
+
+def ranges(texts: list[str] | None, option: str, form: str) -> dict[str, tuple[float, ...]]:
+    """Each ``NAME=LO:HI`` of a repeated option, with as many numbers as the form has."""
+    found = {}
+    for name, text in assignments(texts, option, form).items():
+        if text.count(":") != form.count(":"):
+            raise InputError(f"{option} takes NAME={form}, not '{name}={text}'")
+        found[name] = tuple(_number(part, option) for part in text.split(":"))
+    return found
+
+
+def check_outputs(paths: list[Path] | None, suffixes: tuple[str, ...] = (".csv", *FIGURES)) -> None:
+    """Refuse a file that could not be written, before any work is done."""
+    for path in paths or ():
+        if path.suffix.lower() not in suffixes:
+            raise InputError(f"--out {path}: the name must end in {', '.join(suffixes)}")
+
+
+def save(result: object, paths: list[Path] | None) -> list[str]:
+    """Write a result as a table or a figure, by each path's suffix."""
+    for path in paths or ():
+        if path.suffix.lower() in FIGURES:
+            from dstemplate.report.plots import save_plot
+
+            save_plot(result, path)
+        else:
+            dst.export(result, path)
+    return [str(path) for path in paths or ()]
+
+
+def _number(text: str, option: str) -> float:
+    try:
+        value = float(text.replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{option} needs a number such as -0.5 or 1e3, not '{text}'")
+    return value

@@ -1,0 +1,111 @@
+"""The commands ``models``, ``simulate`` and ``export``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Option
+
+import dstemplate as dst
+from dstemplate.cli.options import (
+    Json,
+    Model,
+    Outputs,
+    Preset,
+    Values,
+    Voltage,
+    check_outputs,
+    loaded,
+    save,
+)
+from dstemplate.cli.output import print_json, print_saved, print_table, say
+from dstemplate.errors import InputError
+from dstemplate.models import catalogue
+
+_MOST_SPIKES_SHOWN = 12
+
+
+def models(
+    values: Annotated[list[str] | None, Option("--set", hidden=True)] = None,
+    voltage: Annotated[str | None, Option(hidden=True)] = None,
+    as_json: Json = False,
+) -> None:
+    """List the library's models."""
+    fields = ("name", "description", "source")
+    rows = [{field: getattr(entry, field) for field in fields} for entry in catalogue().values()]
+    if as_json:
+        print_json({"models": rows})
+    else:
+        print_table("", fields[:2], [(row["name"], row["description"]) for row in rows])
+
+
+def simulate(
+    model: Model,
+    time: Annotated[float | None, Option(help="By default, the file's own total time.")] = None,
+    tol: Annotated[float, Option(help="The integrator's tolerance.")] = 1e-8,
+    threshold: Annotated[float | None, Option(help="Of spikes; by default mid-range.")] = None,
+    engine: Literal["compiled", "vode"] = "compiled",
+    out: Outputs = None,
+    values: Values = None,
+    preset: Preset = None,
+    voltage: Voltage = None,
+    as_json: Json = False,
+) -> None:
+    """Integrate a model, and report its voltage's range and spikes."""
+    from dstemplate.system.voltage import voltages
+
+    check_outputs(out)
+    system = loaded(model, values, preset, voltage)
+    name = (voltages(system) or system.variables)[0]
+    if time is None and system.duration is None:
+        cycle = dst.limit_cycle(system.replace(voltage=name))
+        time = 10 * cycle.period if cycle.period else cycle.end - cycle.start
+    orbit = dst.simulate(system, time, tol=tol, engine=engine)
+    low, high = orbit.range(name)
+    level = (low + high) / 2 if threshold is None else threshold
+    is_flat = high - low <= 1e3 * tol * max(abs(low), abs(high))
+    spikes = [] if is_flat and threshold is None else orbit.crossings(name, level).tolist()
+    files = save(orbit, out)
+    if as_json:
+        return print_json(
+            {
+                "voltage": name,
+                "time": orbit.end,
+                "final": orbit.final,
+                "range": [low, high],
+                "threshold": level,
+                "spike_times": spikes,
+                "seconds": orbit.statistics["seconds"],
+                "files": files,
+            }
+        )
+    say(f"{system.name} ran from t = {orbit.start:g} to {orbit.end:g}.")
+    say(f"{name} stayed between {low:.6g} and {high:.6g}, and ended at {orbit.final[name]:.6g}.")
+    shown = ", ".join(f"{t:.6g}" for t in spikes[:_MOST_SPIKES_SHOWN])
+    more = ", ..." if len(spikes) > _MOST_SPIKES_SHOWN else "."
+    say(
+        f"Rises through {level:.4g}: {len(spikes)}" + (f", at t = {shown}{more}" if spikes else ".")
+    )
+    return print_saved(files)
+
+
+def export(
+    model: Model,
+    out: Annotated[Path, Option(metavar="FILE", help="For XPPAUT (.ode) or LaTeX (.tex).")],
+    template: Annotated[
+        str | None, Option(metavar="NAME|FILE", help="Write this template's hybrid instead.")
+    ] = None,
+    values: Values = None,
+    preset: Preset = None,
+    voltage: Voltage = None,
+    as_json: Json = False,
+) -> None:
+    """Write a model, or its hybrid, as an XPPAUT file or as LaTeX."""
+    check_outputs([out], (".ode", ".tex"))
+    system = loaded(model, values, preset, voltage)
+    if system.path and out.exists() and out.samefile(system.path):
+        raise InputError(f"--out {out} is the model itself; choose another name")
+    thing = dst.hybrid.build(system, dst.templates.find_template(template)) if template else system
+    files = save(thing, [out])
+    return print_json({"files": files}) if as_json else print_saved(files)

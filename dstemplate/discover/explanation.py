@@ -1,0 +1,173 @@
+"""``explain``: the whole analysis of one model, from its file to a tested reduction."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dstemplate.dominance.drive import Drive, find_drive
+from dstemplate.dominance.scales import Dominance, dominant_scales
+from dstemplate.dominance.summary import makes_spikes
+from dstemplate.errors import InputError
+from dstemplate.formats.loading import load
+from dstemplate.hybrid.build import build
+from dstemplate.hybrid.comparison import Comparison, compare
+from dstemplate.progress import notice
+from dstemplate.simulation.attractors import limit_cycle
+from dstemplate.simulation.orbit import Orbit
+from dstemplate.system.system import System
+from dstemplate.templates.context import thresholds
+from dstemplate.templates.half_center import switch_mechanisms
+from dstemplate.templates.match import Match
+from dstemplate.templates.reduction import Reduction
+from dstemplate.templates.shipped import find_template
+from dstemplate.templates.spike import action_potential
+from dstemplate.templates.template import Template
+from dstemplate.views import Viewable, shown_by
+
+if TYPE_CHECKING:
+    import pandas
+
+    from dstemplate.discover.inference import Inference
+
+INFER = "infer"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Explanation(Viewable):
+    """What drives a model, whether a template describes that, and how its hybrid fares.
+
+    ``print`` gives the account in plain sentences.
+
+    Attributes:
+        system: The model as it was given; ``orbit.system`` starts on the attractor.
+        match: The template that was asked for, the shipped one that holds, or the inferred one.
+        rejected: The shipped templates that were tried, and do not hold.
+        comparison: The template's hybrid beside the full model, if it has one.
+        inference: The search that found the template, if one was made.
+        drive: For a cell that does not keep firing, a parameter that would make it.
+        report: The page that was written.
+    """
+
+    system: System
+    scales: Dominance
+    match: Match
+    rejected: tuple[Match, ...] = ()
+    comparison: Comparison | None = None
+    inference: Inference | None = None
+    drive: Drive | None = None
+    report: Path | None = None
+
+    def __repr__(self) -> str:
+        verdict = f"{self.match.template.name} {'holds' if self.match.holds else 'fails'}"
+        return f"<Explanation of {self.system.name}: {self.orbit.activity}, {verdict}>"
+
+    def __str__(self) -> str:
+        return "\n".join(shown_by("account").findings(self))
+
+    @property
+    def orbit(self) -> Orbit:
+        return self.scales.orbit
+
+    @property
+    def voltage(self) -> str:
+        return self.scales.decomposition.voltage
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """The table of epochs."""
+        return self.scales.to_pandas()
+
+
+def explain(
+    model: object,
+    *,
+    template: Template | str | Path | None = None,
+    roles: Mapping[str, str] | None = None,
+    voltage: str | None = None,
+    sigma: float = 4.0,
+    gamma: float = 4.0,
+    budget: float = 30.0,
+    out: str | os.PathLike[str] | None = None,
+    report: bool = True,
+) -> Explanation:
+    """Find a model's attractor and what drives it, check a template, and test its hybrid.
+
+    Args:
+        model: Anything that ``load`` takes.
+        template: A shipped template's name, a file, a Template, or ``"infer"``. By default the
+            shipped templates are tried, and if none holds one is inferred.
+        roles: The model's names for some of the template's roles.
+        sigma, gamma: The thresholds of dominance and of time scale.
+        budget: The seconds that inference may take; 0 for none.
+        out: The report's folder; by default ``NAME-report`` in the working folder.
+        report: Whether to write the report.
+    """
+    thresholds(sigma, gamma)
+    if not 0 <= budget < math.inf or (template == INFER and not budget):
+        raise InputError(f"the time budget for inference must be positive, not {budget:g}")
+    asked = None if template in (None, INFER) else find_template(template)  # type: ignore[arg-type]
+    system = load(model, voltage=voltage)
+    folder = shown_by("folder").choose(system, out) if report else None
+
+    scales = dominant_scales(limit_cycle(system), sigma, gamma)
+    best, *others = [asked.check(scales, roles)] if asked else _shipped(scales, roles)
+    found = Explanation(system, scales, best, tuple(m for m in others if not m.holds))
+    if template == INFER or (not asked and not best.holds and budget and _has_a_story(scales)):
+        found = _inferred(found, budget)
+    else:
+        found = dataclasses.replace(found, comparison=_tested(best))
+    if scales.orbit.activity == "rest" or _is_evoked(scales.orbit):
+        found = dataclasses.replace(found, drive=find_drive(scales.orbit))
+    if folder is None:
+        return found
+    return dataclasses.replace(found, report=shown_by("folder").write(found, folder))
+
+
+def _shipped(scales: Dominance, roles: Mapping[str, str] | None) -> list[Match]:
+    """The best first. In a half-center, how the cells take turns matters more than a spike."""
+    matches = [*switch_mechanisms(scales.orbit), action_potential.check(scales, roles)]
+    return sorted(matches, key=lambda match: not match.holds)
+
+
+def _has_a_story(scales: Dominance) -> bool:
+    """Whether there is a rhythm or a spike for a template to describe."""
+    orbit = scales.orbit
+    if orbit.activity == "rest":
+        return makes_spikes(orbit, scales.decomposition)
+    return orbit.activity != "irregular"
+
+
+def _is_evoked(orbit: Orbit) -> bool:
+    return orbit.activity == "spiking" and orbit.period is None and not orbit.reason
+
+
+def _tested(match: Match) -> Comparison | None:
+    """Run the hybrid, if the orbit enters the template and the template reduces anything."""
+    template, orbit = match.template, match.orbit
+    if match.entry_time is None or all(
+        m.reduction == Reduction() for m in template.motifs.values()
+    ):
+        return None
+    settings: dict[str, Any] = {"roles": match.roles, "sigma": match.sigma, "gamma": match.gamma}
+    return compare(build(orbit.system, template, orbit=orbit, **settings), orbit)
+
+
+def _inferred(found: Explanation, budget: float) -> Explanation:
+    from dstemplate.discover.inference import infer
+
+    scales, shipped = found.scales, found.match
+    why = "" if shipped.holds else f"{shipped}. "
+    notice(f"{why}Inferring a template, for at most {budget:g} s.")
+    inference = infer(scales.orbit, budget=budget, sigma=scales.sigma, gamma=scales.gamma)
+    return dataclasses.replace(
+        found,
+        match=inference.template.check(scales),
+        rejected=tuple(match for match in (shipped, *found.rejected) if not match.holds),
+        comparison=inference.comparison,
+        inference=inference,
+    )
