@@ -90,7 +90,7 @@ class Measure:
     @cached_property
     def boundaries(self) -> Array:
         """Every time at which the active set changes, found by bisection."""
-        t = np.union1d(self.t, self._zeros())
+        t = np.union1d(self.t, self.zeros())
         sets = self.active(t)
         before = np.flatnonzero((sets[1:] != sets[:-1]).any(axis=1))
         left, right, first, last = t[before], t[before + 1], sets[before], sets[before + 1]
@@ -110,7 +110,7 @@ class Measure:
             left, right = np.where(same, middle, left), np.where(same, right, middle)
         return right
 
-    def _zeros(self) -> Array:
+    def zeros(self) -> Array:
         """Where an active input passes through 0, and so leaves the set, however briefly."""
         values = self._sampled
         members = active(sizes(values), self.sigma) & ~self.still[:, None]

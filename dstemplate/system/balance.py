@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from dstemplate.system.expressions import ONE, ZERO, Expr, called, product, symbol, where
+from dstemplate.system.expressions import ONE, ZERO, Expr, called, names_in, product, symbol, where
 from dstemplate.system.factors import Factoring, Monomial, as_power, factors_of, numeric_part
 from dstemplate.system.frozen import per_structure
 from dstemplate.system.kinetics import affine
@@ -137,10 +137,13 @@ class _Splitting:
         (part,) = moving
         if body.is_Mul:
             return self.body(part) == self.x and not self.movers(body / part)
-        inner = part / numeric_part(part)
-        if inner.is_Add and abs(numeric_part(part)) != 1:
-            return False
-        return not inner.is_Mul and self._is_drive(inner)
+        inner = product([factor for factor in factors_of(part) if self.movers(factor)])
+        scale = part / inner
+        if not names_in(scale).isdisjoint(names_in(body - part)):
+            return False  # g E - g x + I is a sum of currents
+        if self.body(inner).is_Add and not (scale.is_Number and abs(float(scale)) == 1):
+            return False  # and so is g (E - x) + I
+        return self._is_drive(inner)
 
     def _product_terms(
         self, expr: Expr, drives: list[Expr], owners: tuple[str, ...]

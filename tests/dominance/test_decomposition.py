@@ -97,6 +97,7 @@ def test_inputs_carry_the_authors_names_and_add_up_to_the_equation(text, kinds):
     "text",
     [
         "v'=(i-ga*s(v)^3*m*v+ga*s(v)^3*m*ea-gb*n^4*v+gb*n^4*eb-gl*v+gl*el)/c",
+        "v'=(i-(ga*s(v)^3*m*(2.5*v-1-2.5*ea+1)+gb*n^4*(2.5*v-eb-1.5*eb))/2.5-gl*(k*v-k*el)/k)/c",
         "v'=i/c+ga*s(v)^3*m*(ea-v)/c+(gb*n^4*(eb-v)+gl*(el-v))/c",
         "g=ga*s(v)^3*m+gb*n^4+gl\nv'=(i+ga*s(v)^3*m*ea+gb*n^4*eb+gl*el-g*v)/c",
         "g=ga*s(v)^3*m+gb*n^4+gl\nw=(i+ga*s(v)^3*m*ea+gb*n^4*eb+gl*el)/g\ntv=c/g\nv'=(w-v)/tv",
