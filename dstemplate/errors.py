@@ -60,5 +60,10 @@ class ModelWarning(UserWarning):
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A suggestion to end a message with, or nothing if no known name is close."""
     spellings = {candidate.lower(): candidate for candidate in known}
-    close = difflib.get_close_matches(name.lower(), spellings, n=1)
+    begun = [
+        spelling for spelling in spellings if len(name) > 3 and spelling.startswith(name.lower())
+    ]
+    close = difflib.get_close_matches(
+        name.lower(), begun or spellings, n=1, cutoff=0 if begun else 0.6
+    )
     return f" Did you mean '{spellings[close[0]]}'?" if close else ""

@@ -43,6 +43,8 @@ def simulate(
         check: Raise IntegrationError on chatter, blow-up or the step limit. If False, return
             the orbit so far, with that ``outcome``.
     """
+    if not system.equations:
+        raise InputError(f"{system.name} has no differential equation, such as v'=...")
     time = system.duration if time is None else time
     if time is None:
         raise InputError(f"{system.name} has no total time of its own: say how long to run")

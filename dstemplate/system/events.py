@@ -17,8 +17,8 @@ class Event:
         name: Its key in ``Orbit.events``.
         function: An expression, or the name of a quantity.
         direction: 1 for rising, -1 for falling, 0 for both.
-        resets: New values of variables, all computed from the state before the event. A reset
-            may trip other events at the same instant; each fires at most once in an instant.
+        resets: New values of variables, all computed from the state before the event. Events of
+            one instant fire in order, once each, and a reset may trip further ones.
         terminal: The run ends at this occurrence: True or 1 for the first, 0 for none.
         armed: The event fires only where this is not 0. Becoming armed on the far side of zero
             is no crossing.

@@ -129,12 +129,14 @@ def rewrite(expr: Expr, rule: Callable[[Expr], Expr]) -> Expr:
     """Apply a rule to every node, operands first. The rule returns its argument to keep it."""
     done: dict[Expr, Expr] = {}
     for node in nodes(expr):
-        operands = tuple(done[operand] for operand in node.args)
-        done[node] = rule(node if operands == node.args else _rebuilt(node, operands))
+        done[node] = rule(_rebuilt(node, done))
     return done[expr]
 
 
-def _rebuilt(node: Expr, operands: Sequence[Expr]) -> Expr:
+def _rebuilt(node: Expr, done: Mapping[Expr, Expr]) -> Expr:
+    operands = tuple(done[operand] for operand in node.args)
+    if operands == node.args:
+        return node
     if name := called(node):
         return call(name, *operands)
     if node.is_Pow:
@@ -146,9 +148,11 @@ def substitute(expr: Expr, values: Mapping[str, Expr | float]) -> Expr:
     """Replace names, all at once, and work out what has become constant."""
     if not any(name in values for name in names_in(expr)):
         return expr
-    return rewrite(
-        expr, lambda node: expression(values.get(node.name, node)) if node.is_Symbol else node
-    )
+    done: dict[Expr, Expr] = {}
+    for node in nodes(expr):
+        own = expression(values.get(node.name, node)) if node.is_Symbol else node
+        done[node] = _rebuilt(node, done) if node.args else own
+    return done[expr]
 
 
 def value_of(expr: Expr, values: Mapping[str, float], data: Sequence[float] = ()) -> float:

@@ -7,6 +7,7 @@ import dataclasses
 import graphlib
 import hashlib
 import math
+from collections import ChainMap
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -157,7 +158,7 @@ class System(Viewable):
 
     def is_constant(self, expr: Expr) -> bool:
         """Whether the expression depends on parameters alone."""
-        return all(name in self.parameters for name in self.depends_on(expr))
+        return names_in(expr) <= self._constants
 
     def inline(self, expr: Expr) -> Expr:
         """The expression with every definition written out."""
@@ -173,8 +174,9 @@ class System(Viewable):
     def value(self, what: Expr | str, at: Mapping[str, float] | None = None) -> float:
         """A quantity at the initial state, changed by ``at``. For many states use ``Evaluator``."""
         expr = self.quantity(what)
-        values = {"t": self.start_time, **self.parameters, **self.initial, **(at or {})}
-        values = {name: values[delay.variable] for name, delay in self.delays.items()} | values
+        values = ChainMap({"t": self.start_time, **(at or {})}, self.initial, self.parameters)  # type: ignore[arg-type]
+        for name, delay in self.delays.items():
+            values.setdefault(name, values[delay.variable])
         for name, definition in self.needed(expr).items():
             if name not in values:
                 values[name] = value_of(definition, values, self.data)
@@ -192,6 +194,14 @@ class System(Viewable):
         """A digest of the equations and values that is the same in every process."""
         parts = (self.structure, self.outputs, self.parameters, self.initial, self.start_time)
         return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+    @cached_property
+    def _constants(self) -> frozenset[str]:
+        known = {*self.parameters}
+        for name, definition in self.definitions.items():
+            if names_in(definition) <= known:
+                known.add(name)
+        return frozenset(known)
 
     @cached_property
     def _rank(self) -> dict[str, int]:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import dstemplate as dst
 from dstemplate.system.evaluation import Evaluator
-from dstemplate.system.expressions import call, compare, number, power, symbol
+from dstemplate.system.expressions import call, compare, number, power, substitute, symbol
 from dstemplate.system.functions import FUNCTIONS
 
 x, y, p = symbol("x"), symbol("y"), symbol("p")
@@ -69,3 +69,8 @@ def test_noise_is_uniform_and_its_streams_are_independent():
     a, b = Evaluator(SYSTEM, [call("uniform", x, 0), call("uniform", x, 1)])(states).T
     assert (a.mean(), a.var()) == pytest.approx((1 / 2, 1 / 12), abs=0.005)
     assert np.corrcoef([a[1:], a[:-1], b[1:]]) == pytest.approx(np.eye(3), abs=0.03)
+
+
+def test_a_name_is_replaced_once_even_if_the_sum_collapses_to_it():
+    assert substitute(x + 65, {"x": x - 65}) == x
+    assert substitute(x - 2 * y, {"x": y, "y": x}) == y - 2 * x
