@@ -1,0 +1,205 @@
+"""The orbits to be explained, and the two cheap judgements of a plan: its price and a trial."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from dstemplate.discover.search.budget import Budget
+from dstemplate.discover.search.cast import Member, cast, require_units
+from dstemplate.discover.search.likeness import FAILED, Errors, Yardstick
+from dstemplate.discover.search.plans import FREEZE, KEEP, NEVER, Modes, Plan, Skeleton
+from dstemplate.discover.search.pricing import Prices
+from dstemplate.discover.search.sandbox import Sandbox
+from dstemplate.discover.search.vocabulary import vocabulary
+from dstemplate.discover.search.walking import Walker
+from dstemplate.errors import InputError
+from dstemplate.simulation.orbit import Orbit
+from dstemplate.simulation.run import simulate
+from dstemplate.system.evaluation import Array
+
+#: The periods of each stage of a trial. One that promises, and has not settled, goes on.
+_STAGES = (2.6, 6, 18, 54)
+_MOST_STEPS = 60_000  # in the stage before another
+_TOL = 1e-6
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The errors allowed, and the thresholds of the rules."""
+
+    period: float
+    waveform: float
+    max_motifs: int
+    sigma: float
+    gamma: float
+
+
+class Specimen(NamedTuple):
+    """One orbit with all that is needed to judge a plan on it."""
+
+    member: Member
+    yardstick: Yardstick
+    walker: Walker
+    prices: Prices
+    sandbox: Sandbox
+
+
+class Score(NamedTuple):
+    """``excess`` is the greatest error over its bound, so 1 or less meets the goal."""
+
+    rank: float
+    excess: float
+
+
+LOST = Score(math.inf, math.inf)
+
+
+class Problem:
+    """Prices and tries plans on some orbits, and charges the budget for it."""
+
+    def __init__(self, orbits: Sequence[Orbit], goal: Goal, budget: Budget) -> None:
+        self.goal, self.budget, self.cast = goal, budget, cast(orbits)
+        require_units(self.cast)
+        members, self.units = self.cast.members, self.cast.units
+        yardsticks = [Yardstick(member.orbit, member.parts) for member in members]
+        self.bursts = all(each.bursts for each in yardsticks)
+        repeats = [
+            bool(o.period) or len(y.spikes) > 2 for o, y in zip(orbits, yardsticks, strict=True)
+        ]
+        if any(repeats) != all(repeats):
+            raise InputError("one template cannot be both a chain, for a lone spike, and a loop")
+        self.repeats = all(repeats)
+        self.exits, tables = vocabulary(self.cast, self.bursts, goal.sigma, goal.gamma)
+        self.specimens = [
+            Specimen(
+                member,
+                yardstick,
+                Walker(member.orbit, yardstick, self.exits, table),
+                Prices(member, self.units),
+                Sandbox(member, self.units, self.exits, goal.max_motifs, (goal.sigma, goal.gamma)),
+            )
+            for member, yardstick, table in zip(members, yardsticks, tables, strict=True)
+        ]
+        self.prices, self.dimension = cache(self._prices), cache(self._dimension)
+        self.cheapest = cache(self._cheapest)
+        self.least_dimension = self.dimension((FREEZE,) * len(self.units))
+        self.full_dimension = self.dimension((KEEP,) * len(self.units))
+
+    def size(self, plan: Plan) -> int:
+        """The greatest dimension of a plan's motifs."""
+        return max(map(self.dimension, plan.modes))
+
+    def price(self, plan: Plan) -> float:
+        """The first-order estimate of a plan's error; infinite if the orbits do not follow it."""
+        prices = self.prices(plan.skeleton)
+        if prices is None:
+            return math.inf
+        rules = (*plan.skeleton.exits, plan.skeleton.branch)
+        penalty = math.prod(self.exits[rule].penalty for rule in rules if rule != NEVER)
+        return penalty * sum(
+            row[m]
+            for table, modes in zip(prices.tolist(), plan.modes, strict=True)
+            for row, m in zip(table, modes, strict=True)
+        )
+
+    def within(self, modes: Modes, prices: Array, dimension: int) -> Modes:
+        """The modes, with the cheapest units hidden until no more than a dimension is left."""
+        hidden, changed = 1 + prices[:, 1:].argmin(axis=1), list(modes)
+        for unit in prices[:, 1:].min(axis=1).argsort(kind="stable").tolist():
+            if self.dimension(tuple(changed)) <= dimension:
+                break
+            if changed[unit] == KEEP:
+                changed[unit] = int(hidden[unit])
+        return tuple(changed)
+
+    def trial(self, plan: Plan, bar: float) -> Score:
+        """The worst score of the plan's closed loop in the sandbox. Over ``bar`` it is rough."""
+        worst = Score(0, 0)
+        for specimen in self.specimens:
+            worst = max(worst, self._trial(specimen, plan, bar))
+            if worst == LOST:
+                break
+        return worst
+
+    def score(self, specimen: Specimen, errors: Errors) -> Score:
+        """Errors against the goal. The rank also prefers a closer period."""
+        period, waveform = (
+            abs(errors.period) / self.goal.period,
+            errors.waveform / self.goal.waveform,
+        )
+        spikes = math.sqrt(abs(errors.spikes) / (specimen.yardstick.spare_spikes + 0.5))
+        excess = max(period, waveform, spikes)
+        return Score(excess + 0.5 * period + 0.2 * (waveform + spikes), excess)
+
+    def run(
+        self, specimen: Specimen, plan: Plan, periods: float, after: Orbit | None = None
+    ) -> Orbit:
+        """A run in the sandbox: from the plan's first motif, or on from an earlier run."""
+        full = specimen.member.orbit
+        if after is None:
+            stays = specimen.walker.walk(plan.skeleton)
+            assert stays is not None
+            start = stays[0][0][0]
+            system = specimen.sandbox.playing(plan, start)
+        else:
+            start, system = after.end, after.system.set(after.final)
+        time = periods * full.period if full.period else full.end - start
+        most = int(6 * len(full.t) * time / (full.end - full.start)) + 500
+        run = simulate(system, time, t0=start, tol=_TOL, max_steps=most, check=False)
+        work = run.statistics["evaluations"] * (len(system.equations) + 8)
+        self.budget.charge(1.2e-3 + 2.5e-8 * work)
+        return run
+
+    def _trial(self, specimen: Specimen, plan: Plan, bar: float) -> Score:
+        run, before = None, FAILED
+        for periods in _STAGES:
+            run = self.run(specimen, plan, periods, run)
+            errors = specimen.yardstick.of(run, 1) if run.outcome == "completed" else FAILED
+            score = self.score(specimen, errors)
+            settled = abs(errors.period - before.period) < self.goal.period / 10
+            hopeless = errors == FAILED or score.rank > 1.2 * bar + 0.5
+            if settled or hopeless or len(run.t) > _MOST_STEPS or not specimen.member.orbit.period:
+                break
+            before = errors
+        return score
+
+    def _dimension(self, modes: Modes) -> int:
+        hidden = [
+            name
+            for unit, mode in zip(self.units, modes, strict=True)
+            if mode != KEEP
+            for name in unit
+        ]
+        sizes = []
+        for member in self.cast.members:
+            gone = {member.inputs[name].name for name in hidden}
+            seen = (
+                each.variables for name, each in member.parts.inputs.items() if name not in gone
+            )
+            sizes.append(1 + len(set().union(*seen)))
+        return max(sizes)
+
+    def _prices(self, skeleton: Skeleton) -> Array | None:
+        """With shape ``(motifs, units, modes)``, summed over the orbits."""
+        tables = []
+        for specimen in self.specimens:
+            self.budget.charge(3e-5 + 6e-6 * len(specimen.yardstick.spikes) * len(skeleton.exits))
+            if (stays := specimen.walker.walk(skeleton)) is None:
+                return None
+            self.budget.charge(1e-4 + 4e-9 * specimen.prices.samples * len(self.units))
+            tables.append([specimen.prices.of(each) for each in stays])
+        return np.sum(tables, axis=0)
+
+    def _cheapest(self, skeleton: Skeleton, dimension: int) -> Plan | None:
+        """The plan in which each motif keeps the units that are dearest to hide."""
+        if (prices := self.prices(skeleton)) is None:
+            return None
+        self.budget.charge(2e-5 * len(prices))
+        everything = (KEEP,) * len(self.units)
+        return Plan(skeleton, tuple(self.within(everything, each, dimension) for each in prices))
