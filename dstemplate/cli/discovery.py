@@ -53,7 +53,7 @@ def infer(
     if out.is_dir() or (out.exists() and any(s.path and out.samefile(s.path) for s in systems)):
         raise InputError(f"--out {out} is a folder or a model; name a template file, as in my.toml")
     found = dst.infer(
-        systems, tolerance, dimension=dimension, budget=budget, sigma=sigma, gamma=gamma
+        systems, tolerance, max_dimension=dimension, budget=budget, sigma=sigma, gamma=gamma
     )
     found.template.save(out)
     if as_json:

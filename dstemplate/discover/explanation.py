@@ -166,7 +166,7 @@ def _inferred(found: Explanation, budget: float) -> Explanation:
     inference = infer(scales.orbit, budget=budget, sigma=scales.sigma, gamma=scales.gamma)
     return dataclasses.replace(
         found,
-        match=inference.template.check(scales),
+        match=inference.matches[0],
         rejected=tuple(match for match in (shipped, *found.rejected) if not match.holds),
         comparison=inference.comparison,
         inference=inference,
