@@ -18,6 +18,11 @@ from dstemplate.templates.reduction import Reduction
 from dstemplate.templates.template import Motif, Template, Transition
 
 START = {"V": -45, "U": -45, "mT": 0.06, "mNa": 0.02, "hNa": 0.3, "nU": 0.07}
+SETTINGS: dict[str, dict[str, float]] = {
+    "tonic": {"scale": 1, "gT": 22.5, "gS": 60},
+    "intermediate": {"scale": 1.2, "gT": 22.5, "gS": 60},
+    "burst": {"scale": 1, "gT": 35, "gS": 92},
+}
 
 
 def _state(name: str, description: str, *, high: bool, spike: bool) -> Motif:
@@ -65,5 +70,4 @@ def reduced() -> hybrid.Hybrid:
 
 def build() -> System:
     """Model L as one System, whose variable ``regime`` is the state less 1."""
-    presets = {"intermediate": {"scale": 1.2}, "burst": {"gT": 35, "gS": 92}}
-    return reduced().system.replace(presets=presets)
+    return reduced().system.replace(presets=SETTINGS)

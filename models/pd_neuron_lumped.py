@@ -17,9 +17,11 @@ from dstemplate.system.system import System
 from dstemplate.templates.reduction import Reduction
 from dstemplate.templates.template import Motif, Template, Transition
 
-#: Points of the two limit cycles, at the lowest V.
+#: Points of the limit cycles, at the lowest V.
 TONIC = {"V": -47.876, "x": 0.10252, "mH": 0.01425, "mC": 0.072504, "Ca": 3.5404}
 TONIC |= {"U": -53.063, "mNa": 0.0045635, "hNa": 0.73579, "nU": 0.088636}
+INTERMEDIATE = {"V": -52.848, "x": 0.020855, "mH": 0.033685, "mC": 0.067273, "Ca": 4.2002}
+INTERMEDIATE |= {"U": -52.844, "mNa": 0.0048678, "hNa": 0.68162, "nU": 0.036465}
 BURST = {"V": -67.382, "x": 0.038086, "mH": 0.10601, "mC": 0.1814, "Ca": 30.61}
 BURST |= {"U": -67.204, "mNa": 0.00032424, "hNa": 0.97151, "nU": 0.011583}
 
@@ -65,5 +67,9 @@ def reduced() -> hybrid.Hybrid:
 
 def build() -> System:
     """Model G as one System."""
-    presets = {"tonic": TONIC, "burst": {"gT": 35, "gS": 92, **BURST}}
+    presets = {
+        "tonic": {"scale": 1, "gT": 22.5, "gS": 60, "regime": 0, **TONIC},
+        "intermediate": {"scale": 1.25, "gT": 22.5, "gS": 60, "regime": 0, **INTERMEDIATE},
+        "burst": {"scale": 1, "gT": 35, "gS": 92, "regime": 0, **BURST},
+    }
     return reduced().system.replace(presets=presets)
