@@ -27,8 +27,10 @@ _WEAK = 0.05
 #: The lag at which the slope at 0 is measured: well inside one spike, and well above the noise.
 _PROBE = 2e-5
 
-#: Transients have passed when the drift changes by less than this share from cycle to cycle.
-_STEADY, _MOST_SETTLING = 0.3, 8
+#: Transients have passed when, from one cycle to the next, a typical drift changes by less than
+#: the first of these shares, and the slope at lag 0 by less than the second.
+_STEADY_DRIFT, _STEADY_SLOPE = 0.3, 0.03
+_MOST_SETTLING = 8
 
 
 class LockedState(NamedTuple):
@@ -131,7 +133,7 @@ def drift(
         raise InputError("a drift diagram needs at least 4 starts, and settle at least 0")
     symmetric, steady = asymmetry(net) is None, True
     if settle is None:
-        settle, steady = _settling(net, onset, tol)
+        settle, steady = _settling(net, symmetric, onset, tol)
     grid = (np.arange(starts) + 0.5) / starts * (0.5 if symmetric else 1)
     if symmetric:  # lags inside one spike matter, however coarse the grid
         probes = _PROBE * 3.0 ** np.arange(10)
@@ -155,17 +157,20 @@ def drift(
     return Drift(x[order], d[order], symmetric, weak, 10 * tol, run.period, run.onset)
 
 
-def _settling(net: System, onset: float | None, tol: float) -> tuple[int, bool]:
-    """The cycles after which the drift of most starts is steady, and whether it ever is."""
-    starts = (np.arange(7) + 0.3) / 7.5
+def _settling(net: System, symmetric: bool, onset: float | None, tol: float) -> tuple[int, bool]:
+    """The cycles after which the drift of some trial starts is steady, and whether it ever is."""
+    starts = [_PROBE, *(np.arange(7) + 0.3) / 7.5]
     for most in (2, _MOST_SETTLING):
-        lags = phase_lags(net, starts, most + 2, onset=onset, tol=tol, workers=1).lags[..., 0]
+        lags = phase_lags(net, starts, most + 2, onset=onset, tol=tol, workers=1).lags[:, 2:, 0]
         d = wrapped(np.diff(lags))
-        change, size = np.median(np.abs(np.diff(d)), axis=0), np.abs(d[:, 1:]).mean(axis=0)
-        steady = np.flatnonzero(change[2:] <= _STEADY * size[2:] + 10 * tol)
-        if len(steady):
-            return 2 + int(steady[0]), True
-    return _MOST_SETTLING, False
+        change, size = np.median(np.abs(np.diff(d[1:])), axis=0), np.abs(d[1:, 1:]).mean(axis=0)
+        steady = change <= _STEADY_DRIFT * size + 10 * tol
+        probe = wrapped(lags[0])
+        expected = d[0, :-1] * probe[1:-1] / np.where(probe[:-2], probe[:-2], 1)
+        exact = np.abs(d[0, 1:] - expected) <= _STEADY_SLOPE * np.abs(expected) + 10 * tol
+        if (settled := steady & (exact | (not symmetric))).any():
+            return 2 + int(np.argmax(settled)), True
+    return _MOST_SETTLING, bool(steady.any())
 
 
 def _mirrored(x: Array, d: Array, starts: int) -> tuple[Array, Array]:

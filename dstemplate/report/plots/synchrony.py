@@ -93,9 +93,9 @@ def _attractors(found: Attractors, ax: Axes, paths: bool = True) -> None:
     settled = found.reached >= 0
     for chosen, colour, entry in ((~settled, RED, "still moving"), (settled, BLUE, "locked")):
         if chosen.any():
-            ax.plot(*ends[chosen].T, "o", ms=3.5, color=colour, label=entry, clip_on=False)
+            ax.plot(*ends[chosen].T, "o", ms=3.5, color=colour, label=entry)
     for axis, name in zip("xyz"[:shown], names, strict=False):
-        ax.set(**{f"{axis}label": name, f"{axis}lim": (0, 1)})
+        ax.set(**{f"{axis}label": name, f"{axis}lim": (-0.02, 1.02)})
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0, columnspacing=1)
 
 

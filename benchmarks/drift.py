@@ -1,0 +1,81 @@
+"""The drift diagram of the leech pair beside Vode, and the memory of a long lag sequence."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+import dstemplate as dst
+from benchmarks import peers
+from benchmarks.measures import Result, in_new_process
+from dstemplate.networks import Network, fast_threshold, pair
+from dstemplate.simulation.run import Engine
+from dstemplate.synchrony import at_lags, drift
+from dstemplate.synchrony.lags import lags_between
+
+ONSET, TOL = -0.0425, 1e-9
+SAMPLED_LAGS = (0.1, 0.35)  # Vode is timed on these starts alone
+
+_LONG_RUN = """
+import dstemplate as dst
+net = dst.synchrony.weak_pair(dst.load("reduced-leech"), 0.005)
+dst.synchrony.phase_lags(net, 1, {cycles}, workers=1)
+"""
+
+
+def measure(starts: int = 7200) -> Iterator[Result]:
+    """CPU time a start on one core, with the set-up and the trial starts counted for us alone."""
+    inhibition = fast_threshold(0.005, reversal=-0.0625, threshold=-0.0225, slope=1000)
+    net = pair(dst.load("reduced-leech"), inhibition)
+    began = time.process_time()
+    duration = 4.1 * drift(net, starts, onset=ONSET, tol=TOL, workers=1).period
+    ours = (time.process_time() - began) / starts
+
+    samples = [at_lags(net, lag, onset=ONSET) for lag in SAMPLED_LAGS]
+    error, _ = _trial(samples, duration, TOL, "compiled")
+    for tol in (1e-9, 1e-10, 1e-11, 1e-12):
+        their_error, stepped = _trial(samples, duration, tol, "vode")
+        if their_error <= error:
+            break
+    theirs = min(stepped, _generator_seconds(samples[0], duration, tol))
+    detail = (
+        f"{1e3 * ours:.3g} ms a start, error {error:.1g}; "
+        f"Vode {1e3 * theirs:.3g} ms, error {their_error:.1g}"
+    )
+    yield Result(
+        f"Drift diagram of {starts} starts: speed over Vode", theirs / ours, 100, detail=detail
+    )
+
+    short, long = (in_new_process("-c", _LONG_RUN.format(cycles=n)) for n in (50, 5000))
+    yield Result(
+        "Lag sequence: peak memory for 5000 cycles over that for 50",
+        long.megabytes / short.megabytes,
+        at_most=1.05,
+        detail=f"{long.megabytes:.0f} MB; {short.megabytes:.0f} MB",
+    )
+
+
+def _trial(
+    samples: list[Network], duration: float, tol: float, engine: Engine
+) -> tuple[float, float]:
+    """The greatest error of the drift, against a far tighter run, and the least time of a start."""
+    exact = np.array([_drift(start, duration, 1e-13, "compiled")[0] for start in samples])
+    found, seconds = np.transpose([_drift(start, duration, tol, engine) for start in samples])
+    return float(np.abs(found - exact).max()), float(seconds.min())
+
+
+def _drift(start: Network, duration: float, tol: float, engine: Engine) -> tuple[float, float]:
+    events = [dst.Event.crossing(voltage, ONSET) for voltage in ("V_1", "V_2")]
+    run = dst.simulate(start, duration, events=events, tol=tol, dense=False, engine=engine)
+    lags = lags_between([run.events[event.name].t for event in events], 4)[:, 0]
+    return lags[3] - lags[2], run.statistics["seconds"]
+
+
+def _generator_seconds(start: Network, duration: float, tol: float) -> float:
+    """The time of PyDSTool's own ``compute``, which here finds the onsets of one cell only."""
+    watched = start.replace(
+        definitions={**start.definitions, "onset": start.quantity("V_1") - ONSET}
+    )
+    return peers.vode(peers.Problem(watched, duration, "", spikes="onset"))(tol)[1]
