@@ -1,65 +1,84 @@
-"""``special``: XPPAUT's sums over a network, as the ordinary functions that they abbreviate."""
+"""``special``: XPPAUT's weighted sums over the cells of a network."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 from dstemplate.errors import InputError
-from dstemplate.formats.xppaut.declarations import Declared
+from dstemplate.formats.xppaut.declarations import Declarations, Declared
 from dstemplate.formats.xppaut.limits import unsupported
-from dstemplate.formats.xppaut.syntax import NAME, Node
-from dstemplate.formats.xppaut.tables import Table
 
-_ARGUMENTS = {"mmult": "n m w u", "sparse": "n m w c u", "conv": "ends n m w u"}
-#: The cell that a convolution reads at the offset k, by the first letter of its kind of ends.
-_ENDS = {"e": "{n}-1-abs({n}-1-abs({k}))", "p": "mod({k},{n})", "0": "{k}", "z": "{k}"}
+_ARGUMENTS = {
+    "mmult": ["n", "m", "weights"],
+    "sparse": ["n", "m", "weights", "sources"],
+    "conv": ["ends", "n", "m", "weights"],
+}
 
 
-def as_function(entry: Declared, tables: Mapping[str, Node | Table]) -> Declared:
-    """The function of a cell's number that a ``special`` line defines.
+@dataclass(frozen=True)
+class Coupling:
+    """For each cell, ``Σ weight · u[source]``, or ``Σ weight · f(u[source], own[cell])``.
 
-    The forms that start with ``f`` take two more arguments, ``v`` and ``f``, and sum
-    ``f(v[source], u[cell])`` in place of ``u[source]``.
+    Attributes:
+        n, m: For ``mmult``, the numbers of sources and of cells. Otherwise the number of cells,
+            and that of a cell's sources (``sparse``) or of its neighbours on one side (``conv``).
+        weights, sources: The names of tables.
+        first, own: The names of ``u[0]`` and of ``own[0]``.
+        ends: Whether a convolution is even, periodic or zero beyond the row of cells.
     """
+
+    kind: str
+    n: int
+    m: int
+    weights: str
+    first: str
+    sources: str = ""
+    ends: str = ""
+    own: str = ""
+    f: str = ""
+
+    def links(self, cell: int, listed: Callable[[int], int]) -> Iterator[tuple[int, int | None]]:
+        """Each weight's index, with its source if it has one. ``listed`` reads ``sources``."""
+        n, m = self.n, self.m
+        if self.kind == "mmult":
+            yield from ((cell * n + source, source) for source in range(n))
+        elif self.kind == "sparse":
+            for link in range(cell * m, cell * m + m):
+                yield link, source if (source := listed(link)) >= 0 else None
+        else:
+            for link in range(2 * m + 1):
+                k = cell + link - m
+                k = {"e": n - 1 - abs(n - 1 - abs(k)), "p": k % n}.get(self.ends[0], k)
+                yield link, k if 0 <= k < n else None
+
+
+def read_coupling(entry: Declared, declared: Declarations) -> Coupling:
+    """Read ``mmult``, ``sparse`` or ``conv``, or one of them with ``f`` before it."""
     operator, *words = re.split(r"[(,]", "".join(entry.text.lower().split()).removesuffix(")"))
     kind = operator.removeprefix("f")
     if kind not in _ARGUMENTS:
         raise unsupported(f"the network operators '{operator}' ('special')", entry.place)
-    roles = _ARGUMENTS[kind].split() + ["v", "f"] * (kind != operator)
-    given = dict(zip(roles, words, strict=False))
-    if len(words) != len(roles) or not all(_fits(*pair, tables) for pair in given.items()):
-        usage = f"{operator}({','.join(roles)}), with whole numbers n and m and tables of weights"
-        raise InputError(f"expected {usage}", entry.place)
-
-    def sample(role: str, index: str) -> str:
-        table = tables[given[role]]
-        assert isinstance(table, Table)
-        return f"{given[role]}(({table.low!r})+{table.spacing!r}*({index}))"
-
-    n, m, j = int(given["n"]), int(given["m"]), "cell$"
-    if kind == "mmult":
-        span, weight, source = f"0,{n - 1}", sample("w", f"{j}*{n}+i'"), "i'"
-    elif kind == "sparse":
-        link = f"{j}*{m}+i'"
-        span, weight, source = f"0,{m - 1}", sample("w", link), f"flr({sample('c', link)}+1e-9)"
-    else:
-        span, weight = f"-{m},{m}", sample("w", f"{m}+i'")
-        source = _ENDS[given["ends"][0]].format(n=n, k=f"{j}+i'")
-    term = f"shift({given['u']},{source})"
-    if "f" in given:
-        term = f"{given['f']}(shift({given['v']},{source}),shift({given['u']},{j}))"
-    term = f"{weight}*{term}"
-    if kind == "sparse":
-        term = f"if(({source})>=0)then({term})else(0)"
-    elif kind == "conv" and given["ends"][0] in "0z":
-        term = f"if((({source})>=0)&(({source})<{n}))then({term})else(0)"
-    return entry._replace(text=f"sum({span})of({term})", arguments=(j,))
+    roles = _ARGUMENTS[kind] + (["first"] if kind == operator else ["own", "first", "f"])
+    if len(words) != len(roles):
+        raise InputError(f"expected {operator}({','.join(roles)})", entry.place)
+    given = dict(zip(roles, words, strict=True))
+    for role, word in given.items():
+        if not _fits(role, word, declared):
+            raise InputError(f"'{word}' cannot be the {role} of {operator}", entry.place)
+    return Coupling(kind, int(given.pop("n")), int(given.pop("m")), **given)
 
 
-def _fits(role: str, word: str, tables: Mapping[str, Node | Table]) -> bool:
-    if role in ("w", "c"):
-        return isinstance(tables.get(word), Table)
-    if role == "ends":
-        return word[:1] in _ENDS
-    return bool(re.fullmatch("[0-9]{1,9}" if role in ("n", "m") else NAME, word))
+def _fits(role: str, word: str, declared: Declarations) -> bool:
+    function = declared.functions.get(word)
+    match role:
+        case "n" | "m":
+            return bool(re.fullmatch("[1-9][0-9]{0,8}", word))
+        case "weights" | "sources":
+            return function is not None and function.kind == "table"
+        case "f":
+            return function is not None and len(function.arguments) == 2
+        case "ends":
+            return word.startswith(("e", "p", "0", "z"))
+    return word in declared.quantities

@@ -13,6 +13,8 @@ from dstemplate.formats.xppaut.limits import unsupported, warn
 from dstemplate.formats.xppaut.lines import Line
 from dstemplate.formats.xppaut.syntax import NAME, NUMBER
 
+DT = "dt(?!min|max)"  # the option for the time step, and not those that start like it
+
 #: The left-hand sides, as patterns; the first that fits counts.
 _FORMS = {
     kind: re.compile(rf"{pattern}\s*=(?P<formula>.*)", re.IGNORECASE | re.DOTALL)
@@ -34,6 +36,8 @@ _REFUSED = {
     "ve": "vectors ('vector')",
     "v": "Volterra integral equations",
 }
+#: A space after the name, among a function's arguments, or before a negative start.
+_MISREAD_SPACE = re.compile(r"[^\s=/'(]+(?:\s+[/'(]|\([^\s)]*\s|\(0\)\s*=\s+-)")
 _SIGNED = re.compile(rf"[-+]?{NUMBER}")
 
 
@@ -98,6 +102,7 @@ def declarations(lines: list[Line]) -> Declarations:
         elif commented:
             warn("the comment is ignored; XPPAUT takes none after a formula", line.place)
     _declare_parameters_in_comments(found, lines)
+    _zero_parameters_given_by_name(found)
     return found
 
 
@@ -124,8 +129,8 @@ def _read_definition(found: Declarations, code: str, line: Line) -> bool:
     if form is None:
         return False
     entry = Declared(form["name"] or form["over_dt"], kind, form["formula"].strip(), line.place)
-    if re.match(r"[^\s=/'(]+\s+[/'(]", code):
-        warn("the space after the name is ignored; XPPAUT would misread this line", line.place)
+    if _MISREAD_SPACE.match(code):
+        warn("a stray space is ignored; XPPAUT would misread this line", line.place)
     if kind == "map":
         raise unsupported("maps (difference equations)", line.place)
     if kind == "start":
@@ -181,7 +186,7 @@ def _assignments(text: str, kind: str, place: Location) -> Iterator[Declared]:
         warn("stray spaces or separators are ignored; XPPAUT 6 would misread this line", place)
     for item in filter(None, re.split(r"[ ,;]", tidy)):
         name, equals, value = item.partition("=")
-        if re.fullmatch(NAME, name):
+        if re.fullmatch(NAME, name) and (equals or not name[0].isdigit()):
             yield Declared(name, kind, value if equals else "0", place)
         elif kind == "init" or not name or _SIGNED.match(name):
             hint = "; decimals take a point" if name[:1].isdigit() else ""
@@ -210,6 +215,16 @@ def _declare_parameters_in_comments(found: Declarations, lines: list[Line]) -> N
         if entry.name.lower() in used and entry.name.lower() not in found.quantities:
             warn(f"as in XPPAUT, '{entry.name}' is declared although it follows '#'", entry.place)
             _declare(found.quantities, entry)
+
+
+def _zero_parameters_given_by_name(found: Declarations) -> None:
+    """XPPAUT reads ``par a=b`` as ``a=0``. If there is no such ``b``, it is a typing error."""
+    for entry in found.of_kind("parameter"):
+        first = None if _SIGNED.match(entry.text) else re.search(NAME, entry.text.lower())
+        if first and (first[0] in found.quantities or first[0] == "pi"):
+            written = f"{entry.name}={entry.text}"
+            warn(f"as in XPPAUT, {written} is read as 0; did you mean !{written}?", entry.place)
+            found.quantities[entry.name.lower()] = entry._replace(text="0")
 
 
 def _pass_over_boundary_condition(condition: str, place: Location) -> None:

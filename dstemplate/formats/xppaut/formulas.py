@@ -6,15 +6,17 @@ names survive and nothing is written out twice.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from dstemplate.errors import InputError, Location, did_you_mean
 from dstemplate.formats.xppaut import limits, operations
-from dstemplate.formats.xppaut.couplings import as_function
+from dstemplate.formats.xppaut.couplings import Coupling, read_coupling
 from dstemplate.formats.xppaut.declarations import Declared
 from dstemplate.formats.xppaut.limits import unsupported, warn
+from dstemplate.formats.xppaut.noise import Noise
 from dstemplate.formats.xppaut.scope import Scope, compact
 from dstemplate.formats.xppaut.syntax import Node, parse
 from dstemplate.formats.xppaut.tables import Table, read_table
@@ -22,10 +24,10 @@ from dstemplate.system.expressions import (
     TIME,
     ZERO,
     Expr,
+    as_float,
     call,
     compare,
     number,
-    product,
     symbol,
     total,
     where,
@@ -35,7 +37,6 @@ from dstemplate.system.system import Delay
 
 _SPECIAL_FORMS = {"mod": 2, "ran": 1, "normal": 2, "shift": 2, "delay": 2, "del_shft": 3}
 _REFUSED = ("poisson", "ishift", "hom_bcs", "set")
-_STREAMS_A_SEED = 2**20
 
 
 class Context(NamedTuple):
@@ -64,28 +65,25 @@ class Formulas:
     """Translates the formulas of one file, adding to its scope the definitions that they need."""
 
     def __init__(self, scope: Scope, path: Path | None) -> None:
-        self.scope, self._functions = scope, dict(scope.declared.functions)
-        self._bodies: dict[str, Node | Table] = {}
+        self.scope, self._functions = scope, scope.declared.functions
+        self.noise = Noise(scope.declared)
+        self._bodies: dict[str, Node | Table | Coupling] = {}
         for key, entry in self._functions.items():
             if entry.kind == "table":
                 self._bodies[key] = read_table(entry, path, scope.data)
-        for key, entry in self._functions.items():
-            if entry.kind == "special":
-                entry = self._functions[key] = as_function(entry, self._bodies)
-            if entry.kind != "table":
+            elif entry.kind == "special":
+                self._bodies[key] = read_coupling(entry, scope.declared)
+            else:
                 self._bodies[key] = parse(entry.text, entry.place)
+        self._positions = {key: position for position, key in enumerate(self._functions)}
         self._starts = {entry.name.lower(): entry for entry in scope.declared.starts}
         self._calls: dict[tuple[object, ...], Expr] = {}
-        self._streams = self._expansion = self._depth = 0
+        self._expansion = self._depth = 0
 
     def __call__(self, text: str, context: Context) -> Expr:
         return self._value(parse(text, context.place), context)
 
-    def white_noise(self) -> Expr:
-        """A ``wiener`` parameter: constant over each step ``dt``, with variance ``1 / dt``."""
-        return operations.normal_draw(self._step(), self._new_stream()) / self._dt() ** 0.5
-
-    def _value(self, node: Node, context: Context) -> Expr:
+    def _count_operation(self, context: Context) -> None:
         self._expansion += bool(context.within)
         if self._expansion > limits.MOST_EXPANSION:
             limit = f"{limits.MOST_EXPANSION:,} operations"
@@ -93,6 +91,9 @@ class Formulas:
         if self._depth > 2 * limits.MOST_NESTING:
             limit = f"{2 * limits.MOST_NESTING} levels"
             raise InputError(f"functions nest past the limit of {limit}", context.place)
+
+    def _value(self, node: Node, context: Context) -> Expr:
+        self._count_operation(context)
         self._depth += 1
         try:
             return self._operation(node, context)
@@ -116,7 +117,7 @@ class Formulas:
                 if condition.is_Number:  # the other branch may reach past the end of an array
                     return self._value(node.operands[2 if condition.is_zero else 1], context)
                 return where(condition, *(self._value(n, context) for n in node.operands[1:]))
-        return _combined(node, [self._value(operand, context) for operand in node.operands])
+        return operations.combined(node, [self._value(part, context) for part in node.operands])
 
     def _series(self, node: Node, context: Context) -> Expr:
         first, last = (
@@ -173,51 +174,65 @@ class Formulas:
         key = (name, *values, context.overrides, context.draw)
         if key in self._calls:
             return self._calls[key]
-        body, streams = self._bodies[name.lower()], self._streams
+        body, drawn = self._bodies[name.lower()], self.noise.drawn
         arguments = dict(zip(function.arguments, values, strict=False))
         inner = context._replace(
             place=place, arguments=arguments, within=(*context.within, name.lower())
         )
         if isinstance(body, Table):
-            value = body.at(values[0], self.scope.data, self._table_formula(name, inner))
+            value = body.at(values[0], partial(self._sample, name.lower(), inner))
+        elif isinstance(body, Coupling):
+            value = self._coupled(body, self.scope.whole_number(values[0], "cells", place), inner)
         else:
             value = self._value(body, inner)
         value = self.scope.named(name, values, value, place)
-        if self._streams == streams:  # else it is random, and each call draws anew
+        if self.noise.drawn == drawn:  # else it is random, and each call draws anew
             self._calls[key] = value
         return value
 
-    def _table_formula(self, name: str, context: Context) -> Callable[[Node, Expr], Expr]:
-        """Evaluates a table's formula. A random entry has one value, whoever looks it up."""
+    def _sample(self, key: str, context: Context, index: Expr) -> Expr:
+        table = self._bodies[key]
+        assert isinstance(table, Table)
+        if index.is_Number and not 0 <= as_float(index) < table.count:
+            raise InputError(f"the table '{key}' has no entry {index}", context.place)
+        if isinstance(table.source, Node):
+            t = table.low + table.spacing * index
+            with self.noise.of_table(self._positions[key]):
+                return self._value(table.source, context.overriding("t", t)._replace(draw=t))
+        if index.is_Number:
+            return number(self.scope.data[table.source + int(index)])
+        return call("item", table.source + index)
 
-        def entry(formula: Node, t: Expr) -> Expr:
-            streams = self._streams
-            self._streams = -(list(self._functions).index(name.lower()) + 1) * 1024
-            value = self._value(formula, context.overriding("t", t)._replace(draw=t))
-            self._streams = streams
-            return value
+    def _coupled(self, coupling: Coupling, cell: int, context: Context) -> Expr:
+        scope, place = self.scope, context.place
 
-        return entry
+        def listed(link: int) -> int:
+            source = self._sample(coupling.sources, context, number(link))
+            return scope.whole_number(source, "sources", place)
 
-    def _dt(self) -> float:
-        return abs(self.scope.declared.number("dt(?!min|max)", 0.05)) or 0.05
-
-    def _step(self) -> Expr:
-        return call("floor", (TIME - self.scope.declared.number("t0", 0)) / self._dt())
-
-    def _new_stream(self) -> float:
-        self._streams += 2
-        return self.scope.declared.number("seed", 0) * _STREAMS_A_SEED + self._streams
+        terms = []
+        for link, source in coupling.links(cell, listed):
+            self._count_operation(context)
+            weight = (
+                ZERO if source is None else self._sample(coupling.weights, context, number(link))
+            )
+            if source is not None and weight != ZERO:
+                term = scope.shifted(coupling.first, source, place)
+                if coupling.f:
+                    pair = [term, scope.shifted(coupling.own, cell, place)]
+                    term = self._authors_function(self._functions[coupling.f], pair, context)
+                terms.append(weight * term)
+        return total(terms)
 
     def _random(self, values: list[Expr], context: Context) -> Expr:
         """``ran(top)`` or ``normal(mean, deviation)``."""
         if context.draw is None:
             message = "XPPAUT draws this random number at each evaluation; we draw it once a dt"
             warn(message, context.place)
-        index = self._step() if context.draw is None else context.draw
+        index = self.noise.step if context.draw is None else context.draw
         if len(values) == 1:
-            return values[0] * call("uniform", index, self._new_stream())
-        return values[0] + values[1] * operations.normal_draw(index, self._new_stream())
+            return values[0] * self.noise.uniform(index)
+        return values[0] + values[1] * self.noise.normal(index)
 
     def _delayed(self, variable: str, lag: Expr, context: Context) -> Expr:
         """Before the start, XPPAUT's past is the formula of ``x(0)=``, or else zero."""
@@ -242,26 +257,3 @@ class Formulas:
         if start is None or (start.kind == "start" and past.is_Number):
             return symbol(name)
         return where(compare(TIME - lag, "<", number(declared.number("t0", 0))), past, symbol(name))
-
-
-def _combined(node: Node, values: list[Expr]) -> Expr:
-    match node.kind:
-        case "sum":
-            return total(values)
-        case "product":
-            return product(values)
-        case "negative":
-            return -values[0]
-        case "reciprocal":
-            return operations.reciprocal(values[0])
-        case "power":
-            return operations.raised(*values)
-        case "relation":
-            return compare(values[0], node.text, values[1])
-        case "not":
-            return where(values[0], 0, 1)
-        case "and":
-            return where(values[0], where(values[1], 1, 0), 0)
-        case "or":
-            return where(values[0], 1, where(values[1], 1, 0))
-    return values[0]

@@ -12,7 +12,7 @@ from dstemplate.formats.text import plain_characters, read_text
 from dstemplate.formats.xppaut import limits
 from dstemplate.formats.xppaut.limits import warn
 
-_RANGE = re.compile(r"\[\s*(-?\d{1,9})\s*\.\.\s*(-?\d{1,9})\s*\]")
+_RANGE = re.compile(r"\[\s*(-?\d{1,9})\s*\.{2,3}\s*(-?\d{1,9})\s*\]")
 _SUBSCRIPT = re.compile(r"(?<!\bint)\[([^][]*)\]")
 _INCLUDE = re.compile(r"#include\s+(\S.*)")
 _DONE = re.compile(r"d\w*(?:\s+[^\s=/'(][^=]*|\s*#.*)?|done[.;]", re.IGNORECASE)

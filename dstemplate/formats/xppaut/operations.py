@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+from dstemplate.formats.xppaut.syntax import Node
 from dstemplate.system.expressions import (
     Expr,
     as_float,
@@ -13,11 +14,37 @@ from dstemplate.system.expressions import (
     compare,
     number,
     power,
+    product,
+    total,
     where,
 )
 
 #: What XPPAUT divides by in place of zero.
 TINY = 2.23e-15
+
+
+def combined(node: Node, values: list[Expr]) -> Expr:
+    """The result of an operator, or of brackets, given the values of its operands."""
+    match node.kind:
+        case "sum":
+            return total(values)
+        case "product":
+            return product(values)
+        case "negative":
+            return -values[0]
+        case "reciprocal":
+            return reciprocal(values[0])
+        case "power":
+            return raised(*values)
+        case "relation":
+            return compare(values[0], node.text, values[1])
+        case "not":
+            return where(values[0], 0, 1)
+        case "and":
+            return where(values[0], where(values[1], 1, 0), 0)
+        case "or":
+            return where(values[0], 1, where(values[1], 1, 0))
+    return values[0]
 
 
 def raised(base: Expr, exponent: Expr) -> Expr:
@@ -46,12 +73,6 @@ def remainder(x: Expr, y: Expr, *, positive: bool = False) -> Expr:
         return number(math.nan)
     rest = x - y * truncated(x / y)
     return where(call("min", rest, 0), rest + y, rest)
-
-
-def normal_draw(index: Expr, stream: float) -> Expr:
-    """A standard normal number for each index, by Box and Muller's transform of two streams."""
-    radius = power(-2 * call("log", call("uniform", index, stream)), number(0.5))
-    return radius * call("cos", 2 * math.pi * call("uniform", index, stream + 1))
 
 
 def _bessel(name: str, order: Expr, x: Expr) -> Expr:

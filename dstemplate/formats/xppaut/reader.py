@@ -10,6 +10,7 @@ from dstemplate.errors import InputError, Location, did_you_mean
 from dstemplate.formats.text import plain_characters
 from dstemplate.formats.xppaut import resets
 from dstemplate.formats.xppaut.declarations import (
+    DT,
     Declarations,
     Declared,
     declarations,
@@ -86,7 +87,7 @@ def _check_kind_of_problem(declared: Declarations, file: str) -> None:
         raise InputError("there is no differential equation, such as v'=...", Location(file))
     if (method := declared.option("meth")) and method.text[0] in "dD":
         raise unsupported("maps (meth=discrete)", method.place)
-    if (step := declared.option("dt(?!min|max)")) and leading_number(step) < 0:
+    if (step := declared.option(DT)) and leading_number(step) < 0:
         raise unsupported("runs backwards in time (a negative dt)", step.place)
 
 
@@ -94,7 +95,7 @@ def _define_quantities(formulas: Formulas) -> None:
     """A fixed quantity that is a plain number becomes a parameter, so that it can be set."""
     scope, of_kind = formulas.scope, formulas.scope.declared.of_kind
     for entry in of_kind("wiener"):
-        scope.define(entry.name, formulas.white_noise(), entry.place)
+        scope.define(entry.name, formulas.noise.white(), entry.place)
     for entry in of_kind("fixed"):
         if re.fullmatch(f"-?{NUMBER}", entry.text):
             scope.parameters[entry.name] = scope.constants[entry.name] = leading_number(entry)
@@ -152,12 +153,14 @@ def _initial_value(entry: Declared, formulas: Formulas) -> float:
         return value
     compact = entry._replace(text="".join(entry.text.split()))
     leading = re.match(f"[-+]?{NUMBER}", compact.text)
+    if entry.kind == "start" and re.match(r"\+|-\s", entry.text):
+        warn("this start counts, though XPPAUT takes it as 0 for its sign", entry.place)
     if entry.kind == "start" and formulas.scope.delays:
         return leading_number(entry._replace(text=leading[0])) if leading else 0.0
-    if entry.kind == "init" or leading:
+    if leading:
         return leading_number(compact)
     formulas(entry.text, Context(entry.place, draw=ZERO))  # only to find its faults
-    warn(f"as in XPPAUT, '{entry.name}' starts at 0: a formula gives only its past", entry.place)
+    warn(f"as in XPPAUT, '{entry.name}' starts at 0: its start cannot be a formula", entry.place)
     return 0.0
 
 

@@ -52,6 +52,8 @@ class Scope:
             raise InputError(message, place)
         if key.endswith("'") and key[:-1] in self.declared.quantities:
             raise unsupported(f"derivatives within formulas ({name})", place)
+        if name[0].isdigit():
+            raise InputError(f"unknown name '{name}'; is a '*' missing after the number?", place)
         known = [entry.name for entry in self.declared.quantities.values()]
         raise InputError(f"unknown name '{name}'.{did_you_mean(name, known)}", place)
 
@@ -121,7 +123,8 @@ class OpenScope(Scope):
         super().__init__(Declarations(), set())
 
     def quantity(self, name: str, place: Location) -> Expr:
-        return number(math.pi) if name.lower() == "pi" else symbol(name)
+        is_open = name.lower() != "pi" and not name[0].isdigit()
+        return symbol(name) if is_open else super().quantity(name, place)
 
     def small(self, expr: Expr, owner: str, place: Location) -> Expr:
         if len(compact(expr)) > _LONGEST_LONE_ARGUMENT:

@@ -16,8 +16,8 @@ import lark
 from dstemplate.errors import InputError, Location
 from dstemplate.formats.xppaut.limits import MOST_NESTING, warn
 
-NAME = r"[^\W\d][\w.$?]*"
-NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+NAME = r"[0-9]*[^\W\d][\w.$?]*"  # 5HT is a name
+NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 RELATIONS = ("<", "<=", ">", ">=", "==", "!=")
 
 _GRAMMAR = rf"""
@@ -45,7 +45,7 @@ AND: "&"
 POWER.2: "^" | "**"
 TIMES: "*" | "/"
 RELATION: /[<>]=?|[=!]=/
-NUMBER: /{NUMBER}/
+NUMBER.2: /{NUMBER}(?![\w.])/
 NAME: /{NAME}'?/
 %ignore /\s+/
 """

@@ -14,7 +14,7 @@ from dstemplate.formats.xppaut.declarations import Declared, leading_number
 from dstemplate.formats.xppaut.limits import MOST_TABLE_ENTRIES, unsupported
 from dstemplate.formats.xppaut.lines import file_beside
 from dstemplate.formats.xppaut.syntax import Node, parse
-from dstemplate.system.expressions import Expr, call, compare, number, value_of, where
+from dstemplate.system.expressions import Expr, call, compare, number, where
 
 
 @dataclass(frozen=True)
@@ -36,29 +36,23 @@ class Table:
     def spacing(self) -> float:
         return (self.high - self.low) / (self.count - 1)
 
-    def at(self, x: Expr, data: list[float], evaluate: Callable[[Node, Expr], Expr]) -> Expr:
-        """The interpolated value. ``evaluate(formula, t)`` gives a sample of a formula."""
+    def at(self, x: Expr, sample: Callable[[Expr], Expr]) -> Expr:
+        """The interpolated value, given the sample at each index."""
         position = (x - self.low) / self.spacing
         segment = call("floor", call("min", call("max", position, 0.5), self.count - 1.5))
         s = position - segment
-
-        def sample(offset: int) -> Expr:
-            if isinstance(self.source, Node):
-                return evaluate(self.source, self.low + self.spacing * (segment + offset))
-            entry = call("item", self.source + segment + offset)
-            return number(value_of(entry, {}, data)) if segment.is_Number else entry
-
         if s.is_zero:
-            return sample(0)
-        left, right = sample(0), sample(1)
+            return sample(segment)
+        left, right = sample(segment), sample(segment + 1)
         line = left + (right - left) * s
         if self.shape == "i":
             inside = compare(position, ">", number(-1)) * compare(s, "<", number(1))
             return where(inside, left, line)
-        if self.shape == "s":  # the cubic through four samples, where there are four
-            bend = (2 - s) * (sample(-1) - 2 * left + right)
-            bend += (1 + s) * (left - 2 * right + sample(2))
-            return line + where(segment * (self.count - 2 - segment), s * (s - 1) * bend / 6, 0)
+        is_inner = segment * (self.count - 2 - segment)
+        if self.shape == "s" and not is_inner.is_zero:  # the cubic through four samples
+            bend = (2 - s) * (sample(segment - 1) - 2 * left + right)
+            bend += (1 + s) * (left - 2 * right + sample(segment + 2))
+            return line + where(is_inner, s * (s - 1) * bend / 6, 0)
         return line
 
 

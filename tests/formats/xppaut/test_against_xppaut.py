@@ -74,7 +74,7 @@ def test_generated_formulas_have_the_same_values(seed):
         run = run_xppaut(model, "total=1,dt=1,nout=1")
         theirs = dict(zip(tame.values(), run.columns[0, 1:], strict=True))
         defined = {text: y for text, y in theirs.items() if not math.isnan(y)}  # we take 0·NaN as 0
-        assert len(defined) >= len(tame) - 1
+        assert len(defined) >= len(theirs) - 1
         assert {text: ours[text] for text in defined} == pytest.approx(defined, rel=1e-5, abs=1e-6)
 
 

@@ -66,7 +66,21 @@ def test_a_surprising_reading_comes_with_a_warning(formula, expected, warning):
 
 
 def test_words_of_other_languages_are_names():
-    names = ["lambda", "I", "E", "gamma", "beta", "def", "None", "S", "nan", "iff", "note", "sum1"]
+    names = [
+        "lambda",
+        "I",
+        "E",
+        "gamma",
+        "beta",
+        "def",
+        "None",
+        "S",
+        "nan",
+        "iff",
+        "note",
+        "5HT",
+        "2e",
+    ]
     lines = "\n".join(f"par {name}={i}" for i, name in enumerate(names))
     assert value("+".join(names), lines) == sum(range(len(names)))
 
@@ -107,6 +121,7 @@ def test_a_lone_formula_keeps_its_names_as_typed():
         ("a*", "ends too soon"),
         ("", "formula is missing"),
         ("2 a", "unexpected 'a' after '2': is an operator missing"),
+        ("2a", "unknown name '2a'; is a '\\*' missing"),
         ("a @ b", "unexpected '@'"),
         ("if(a)then(b)", "ends too soon"),
         ("if(a,b,1)", "unexpected ','"),

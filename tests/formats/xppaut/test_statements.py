@@ -56,7 +56,7 @@ def test_only_a_strict_comment_gives_units():
 
 def test_arrays_and_blocks():
     system = loads(
-        "u0=10\nu[1..3]'=u[j-1]-[j]*u[j]\nu[1..3](0)=[j*2]+k\npar k=1\n"
+        "u0=10\nu[1..3]'=u[j-1]-[j]*u[j]\nu[1...3](0)=[j*2]+k\npar k=1\n"
         "%[1..2]\npar g[j]=[j+4]\ns[j]'=g[j]*sum(0,2)of(shift(u1,i'))\n%\n"
     )
     assert system.variables == ("u1", "u2", "u3", "s1", "s2")
@@ -160,7 +160,11 @@ def test_the_past_before_the_start_is_xppauts(start, end):
         ("par a=2, a=2\nx'=a", 2, "defined twice"),
         ("par x(0)=5\nx'=x", 0, "has no effect"),
         ("x(0)=a\npar a=2\nx'=x", 0, "starts at 0"),
-        ("x '=2", 2, "space after the name"),
+        ("x '=2", 2, "stray space"),
+        ("x(0) = -2\nx'=x", -2, "stray space"),
+        ("f(u, x)=x\nx'=f(1,2)", 2, "stray space"),
+        ("init x=a\npar a=2\nx'=x", 0, "starts at 0"),
+        ("par b=a, a=2\nx'=b", 0, "did you mean !b=a"),
         ("x'=2 # leak", 2, "comment is ignored"),
         ("@total=5\nx'=2", 2, "these options count"),
         ("apr a=1\nx'=2", 2, "'apr' is no keyword"),
@@ -198,6 +202,8 @@ def test_an_array_warns_once():
         ("par a=0,5", "decimals take a point"),
         ("par X=2", "'X' is defined twice, first as 'x' on line 1"),
         ("par T=310", "is time"),
+        ("init x=high", "unknown name 'high'"),
+        ("special k=mmult(2,2,w,x)", "'w' cannot be the weights"),
         ("init xx=1", "no variable 'xx' to start. Did you mean 'x'"),
         ("y' -y", "cannot read this line"),
         ("y[j]'=1", "outside any array"),
