@@ -52,7 +52,7 @@ def zone(name: str = "A4", kind: str = "FTM", **values: float) -> synchrony.Zone
 def half_widths(kind: str) -> list[float]:
     """At g = 0.4, at the phases 0.3 and 0.4 of the burst, and 0.85 in quiescence."""
     shifts = np.linspace(-0.04, 0.04, by_resolution(17, 33, 161))
-    net, phases = pair(kind=kind, g_syn=0.4), [0.3, 0.4, 0.85]
+    net, phases = pair("A4", kind, g_syn=0.4), [0.3, 0.4, 0.85]
     return list(synchrony.synchronisation_zone(net, phases, shifts, onset=LEECH.onset).half_width)
 
 

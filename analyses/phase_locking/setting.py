@@ -16,14 +16,14 @@ class Species(NamedTuple):
     reversal: float
     threshold: float
     slope: float
-    onset: float | None
+    onset: float
 
 
 LEECH = Species("reduced-leech", -0.0625, -0.0225, 1000, -0.0425)
 OTHERS = {  # the onset levels are ours, and so is the Purkinje slope's conversion to millivolts
     "Sherman": Species("sherman-beta-cell", -0.08, -0.03, 1000, -0.055),
     "Purkinje": Species("purkinje-cell", -80, -36, 1, -55),
-    "FitzHugh-Rinzel": Species("fitzhugh-rinzel", -3, -0.8, 50, None),
+    "FitzHugh-Rinzel": Species("fitzhugh-rinzel", -3, -0.8, 50, 0),
 }
 SYNAPSES = ("Heaviside", "FTM", "alpha", "dynamical")
 
@@ -55,7 +55,7 @@ def synapse(kind: str = "FTM", name: str = "A4") -> networks.Synapse:
     return networks.fast_threshold(reversal=reversal, threshold=threshold, slope=slope)
 
 
-def pair(name: str = "A4", kind: str = "FTM", **values: float) -> networks.Network:
+def pair(name: str = "A4", kind: str = "FTM", /, **values: float) -> networks.Network:
     """Two like cells that inhibit each other, with values such as ``g_syn`` and ``theta_syn``."""
     return _pair(name, kind).set(values)
 

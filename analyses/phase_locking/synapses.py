@@ -43,8 +43,12 @@ def plane(name: str, kind: str = "FTM", lag: float = NEAR) -> xarray.Dataset:
 @stored
 def against_decay() -> xarray.Dataset:
     """From lag 0.005, with alpha synapses."""
-    decays = by_resolution([1, 30, 1000], [1, 3, 10, 30, 100, 300, 1000], np.geomspace(1, 1000, 61))
-    strengths = by_resolution([0.1, 0.4], [0.05, 0.1, 0.2, 0.3, 0.4], np.arange(1, 41) / 100)
+    decays = by_resolution(
+        [1, 30, 1000], [1, 3, 10, 30, 100, 300, 1000], np.geomspace(1, 1000, 61).tolist()
+    )
+    strengths = by_resolution(
+        [0.1, 0.4], [0.05, 0.1, 0.2, 0.3, 0.4], [i / 100 for i in range(1, 41)]
+    )
     return outcomes("A4", "alpha", 0.005, 150, g_syn=strengths, beta_syn=decays)
 
 
@@ -82,7 +86,7 @@ def the_decay_matters() -> Iterator[Claim]:
         max(lags[0], lags[2]) < 0.005 and lags[1] > 0.1,
         "Final lags at g = 0.1 nS, with beta = 1000, 30 and 1 per s.",
     )
-    ends = [outcome(pair(kind="alpha", g_syn=0.4, beta_syn=b), FAR).lag for b in (10, 3, 1, 0.3)]
+    ends = [outcome(pair("A4", "alpha", g_syn=0.4, beta_syn=b), FAR).lag for b in (10, 3, 1, 0.3)]
     note = "Final lags from 0.4 at g = 0.4 nS, with beta = 10, 3, 1 and 0.3 per s."
     yield Claim.holds(
         "Fig. 3.12: slow synapses remove anti-phase", "not 0.5", ends, min(ends) < 0.45, note

@@ -189,7 +189,8 @@ def _connected(base: Network, synapse: Synapse, edges: Sequence[Edge]) -> Networ
     in_sender = [old for old in stems if old not in synapse.per_edge]
 
     given: dict[str, dict[str, Expr]] = {}
-    for label in dict.fromkeys(edge.sender for edge in edges):
+    senders = {edge.sender for edge in edges}
+    for label in (label for label in base.cells if label in senders):
         names = {old: suffixed(stems[old], label) for old in in_sender}
         ports = _ports(base, synapse, "pre", label)
         assembly.add(part, names, ports)
@@ -217,7 +218,8 @@ def _connected(base: Network, synapse: Synapse, edges: Sequence[Edge]) -> Networ
 
 def _stems(base: Network, synapse: Synapse) -> dict[str, str]:
     """The synapse's names. Those that no user chose are made different from the network's."""
-    taken = {old for owner in (*base.cells.values(), *base.links) for old in owner.names}
+    taken = {old for cell in base.cells.values() for old in cell.names}
+    taken |= {old for link in base.links for old in link.names}
     part, stems = synapse.system, {}
     for old in own_names(part):
         if old in synapse.ports:

@@ -38,7 +38,7 @@ def weak_pair(
     """
     cycle = clock(limit_cycle(cell))
     v = cycle.orbit.at(find_voltage(cell), cycle.orbit.grid())
-    spikes = v[np.array(spike_peaks(v) or [(v.argmin(), v.argmax())])]
+    spikes = v[np.array(spike_peaks(v) or [(int(v.argmin()), int(v.argmax()))])]
     foot, top = np.median(spikes, axis=0)
     names = ("syn", *(f"syn{i}" for i in range(2, len(cell.names) + 2)))
     synapse = fast_threshold(

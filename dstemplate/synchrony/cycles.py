@@ -54,8 +54,10 @@ def clock(orbit: Orbit, level: float | None = None) -> Clock:
     """Time a cycle by a level: by default mid-range, or else one that is crossed just once."""
     name = orbit.system.name
     if orbit.period is None or orbit.activity == "rest":
-        doing = "rests" if orbit.activity == "rest" else "has no regular cycle"
-        raise InputError(f"{name} {doing}, so it has no phase: change its parameters or its start")
+        doing = "rests" if orbit.activity == "rest" else "has no steady cycle"
+        raise InputError(
+            f"{name} {doing}, so it has no phase: give it a constant drive that makes it oscillate"
+        )
     voltage = find_voltage(orbit.system)
     low, high = orbit.range(voltage)
     digits = 2 - math.floor(math.log10(high - low))  # a round level spares recompiling its event

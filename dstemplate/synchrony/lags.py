@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dstemplate.errors import InputError, IntegrationError
+from dstemplate.errors import InputError, IntegrationError, ModelWarning
 from dstemplate.networks.composition import Network
 from dstemplate.simulation.run import simulate
 from dstemplate.simulation.sweeps import sweep
@@ -130,8 +131,12 @@ def phase_lags(
     grid, timed = _grid(starts, len(net.cells) - 1), clocks(net, onset)
     measure = partial(_from_start, timed=timed, grid=grid, cycles=cycles, tol=tol)
     runs = sweep(net, measure, {"start_number": np.arange(len(grid))}, workers=workers)
-    if all(runs.failure.values):
-        raise IntegrationError(str(runs.failure.values[0]))
+    failures = [str(reason) for reason in runs.failure.values if reason]
+    if len(failures) == len(grid):
+        raise IntegrationError(failures[0])
+    if failures:
+        message = f"{len(failures)} of {len(grid)} starts failed, and have no lags: {failures[0]}"
+        warnings.warn(message, ModelWarning, stacklevel=2)
     return Lags(tuple(net.cells), grid, runs.lags.values, timed[0].period, timed[0].level)
 
 
@@ -144,7 +149,7 @@ def at_lags(net: System, lags: ArrayLike, *, onset: float | None = None) -> Netw
 
 def placed(net: Network, timed: Sequence[Clock], phases: Sequence[float]) -> Network:
     """The network with each cell at a phase of its clock."""
-    start = {}
+    start: dict[str, float] = {}
     for cell, clock, phase in zip(net.cells.values(), timed, phases, strict=True):
         state = clock.orbit.state(float(clock.time(phase)))
         start |= {cell.names[own]: value for own, value in state.items()}
@@ -155,19 +160,21 @@ def lag_sequence(
     net: Network, timed: Sequence[Clock], phases: Sequence[float], cycles: int, tol: float
 ) -> Array:
     """The lags of one run, with shape ``(cycles + 1, cells - 1)``."""
-    running = placed(net, timed, phases)
-    events = onset_events(net, timed)
-    before = [net.start_time - c.since_crossing(p) for c, p in zip(timed, phases, strict=True)]
-    crossings = [np.empty(0) for _ in timed]
-    period, t, missing = timed[0].period, net.start_time, cycles + 1.1
-    while missing > 0 and t - net.start_time < _PATIENCE * (cycles + 2) * period:
+    running, events = placed(net, timed, phases), onset_events(net, timed)
+    period, t = timed[0].period, net.start_time
+    before = [t - clock.since_crossing(p) for clock, p in zip(timed, phases, strict=True)]
+    crossings: list[list[float]] = [[] for _ in timed]
+    most = _PATIENCE * (cycles + 2)
+    missing = most + 1 if net.delays else cycles + 1.1  # a second run would lose the past
+    while missing > 0 and t - net.start_time < most * period:
         time = missing * period
         run = simulate(running, time, t0=t, events=events, tol=tol, dense=False, max_steps=10**10)
-        crossings = [
-            np.append(c, run.events[e.name].t) for c, e in zip(crossings, events, strict=True)
-        ]
-        onsets = [c.onsets(*each) for c, *each in zip(timed, crossings, before, strict=True)]
-        lags = lags_between(onsets, cycles + 1)
+        for times, event in zip(crossings, events, strict=True):
+            times.extend(run.events[event.name].t)
+        each = zip(timed, crossings, before, strict=True)
+        lags = lags_between(
+            [c.onsets(np.array(times), last) for c, times, last in each], cycles + 1
+        )
         missing = np.isnan(lags).any(axis=1).sum()
         running, t = running.set(run.final), t + time
     return lags

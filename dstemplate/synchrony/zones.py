@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
@@ -174,26 +175,25 @@ def _settled(net: Network, timed: Sequence[Clock], cycles: int, tol: float) -> M
     """Look at a few cycles at a time, until the cells have met or two looks agree."""
     if cycles < 1:
         raise InputError(f"the number of cycles must be at least 1, not {cycles}")
-    events, time, met = (
-        onset_events(net, timed),
-        _CYCLES_A_LOOK * timed[0].period,
-        _cutoff(timed[0]),
-    )
-    voltages = [net.variables.index(cell.voltage) for cell in net.cells.values()]
-    seen = [Mismatch(np.nan, np.nan)]
-    for look in range(-(-cycles // _CYCLES_A_LOOK)):
-        run = simulate(net, time, t0=net.start_time + look * time, events=events, tol=tol)
-        late = run.y[np.searchsorted(run.t, run.end - time / 2) :, voltages]
-        onsets = [
-            c.onsets(run.events[e.name].t, run.start) for c, e in zip(timed, events, strict=True)
-        ]
-        lags = folded(lags_between(onsets, 2 * _CYCLES_A_LOOK)).max(axis=1)
-        lag = np.append(np.nan, lags[np.isfinite(lags)])[-1]
-        seen.append(Mismatch(float(np.ptp(late, axis=1).max()), float(lag)))
-        (voltage, lag), (voltage_before, lag_before) = seen[-1], seen[-2]
-        if voltage < met / 100 and not voltage > voltage_before:
-            break
-        if voltage > met and abs(lag - lag_before) < 1e-4 * lag:
+    each = cycles if net.delays else _CYCLES_A_LOOK  # a second run would lose the past
+    events, time, cutoff = onset_events(net, timed), each * timed[0].period, _cutoff(timed[0])
+    now = Mismatch(np.nan, np.nan)
+    for t0 in net.start_time + time * np.arange(math.ceil(cycles / each)):
+        run = simulate(net, time, t0=t0, events=events, tol=tol)
+        before, now = now, _at_the_end(net, timed, run, [run.events[e.name].t for e in events])
+        have_met = now.voltage < cutoff / 100 and not now.voltage > before.voltage
+        if have_met or (now.voltage > cutoff and abs(now.lag - before.lag) < 1e-4 * now.lag):
             break
         net = net.set(run.final)
-    return seen[-1]
+    return now
+
+
+def _at_the_end(
+    net: Network, timed: Sequence[Clock], run: Orbit, crossings: Sequence[Array]
+) -> Mismatch:
+    late = run.t >= run.end - _CYCLES_A_LOOK / 2 * timed[0].period
+    voltages = [run[cell.voltage][late] for cell in net.cells.values()]
+    onsets = [clock.onsets(times, run.start) for clock, times in zip(timed, crossings, strict=True)]
+    lags = folded(lags_between(onsets, len(onsets[0]))).max(axis=1)
+    last = np.append(np.nan, lags[np.isfinite(lags)])[-1]
+    return Mismatch(float(np.ptp(voltages, axis=0).max()), float(last))

@@ -32,7 +32,8 @@ def fig_2_12_the_torus() -> Figure:
     """Fig. 2.12. Paths of the three lags over 60 bursts, balanced (left) and not (right)."""
     figure, axes = grid(1, 2, height=3.6, subplot_kw={"projection": "3d"})
     for ax, strengths in zip(axes, (BALANCED, UNBALANCED), strict=True):
-        melibe.torus(strengths).attractors().plot(ax).set_box_aspect(None, zoom=0.85)
+        melibe.torus(strengths).attractors().plot(ax)
+        ax.set_box_aspect(None, zoom=0.85)
     return figure
 
 

@@ -17,7 +17,7 @@ def fig_1_2_two_rhythms() -> Figure:
     for (trace, plane), lag, title in zip(
         axes.reshape(2, 2), (0.001, 0.4), ("in phase", "anti-phase"), strict=True
     ):
-        orbit = cells.traces("A3", "FTM", lag, **BISTABLE)
+        orbit = cells.traces("A3", "FTM", lag, 3, **BISTABLE)
         voltages(trace, orbit, title)
         plane.plot(*orbit.evaluate(["V_1", "V_2"], orbit.grid()).T, color=GREEN, lw=0.7)
         plane.set(xlabel="V1 (V)", ylabel="V2 (V)")

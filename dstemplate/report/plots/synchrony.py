@@ -40,7 +40,7 @@ def _lags(lags: Lags, ax: Axes, fold: bool = False, **style: Any) -> None:
     values = lags.folded if fold else lags.lags
     cycles = np.arange(values.shape[1])
     for column, cell in enumerate(lags.cells[1:]):
-        look = {"color": PALETTE[column % len(PALETTE)], "lw": 0.7} | style
+        look: dict[str, Any] = {"color": PALETTE[column % len(PALETTE)], "lw": 0.7} | style
         for start, sequence in enumerate(values[..., column]):
             line = _broken(np.c_[cycles, sequence], sequence[:, None])
             entry = None if start else plain(f"cell {cell}")
@@ -55,7 +55,8 @@ def _lags(lags: Lags, ax: Axes, fold: bool = False, **style: Any) -> None:
 def _return_map(steps: ReturnMap, ax: Axes, **style: Any) -> None:
     top = 0.5 if np.nanmax([steps.before, steps.after], initial=0) <= 0.5 else 1
     ax.plot([0, top], [0, top], color=FAINT, lw=0.6)
-    ax.plot(steps.before, steps.after, ".", **{"ms": 2.5, "color": BLUE} | style)
+    look: dict[str, Any] = {"ms": 2.5, "color": BLUE} | style
+    ax.plot(steps.before, steps.after, ".", **look)
     ax.set(xlabel="lag in cycle n", ylabel=f"lag in cycle n + {steps.degree}")
 
 
