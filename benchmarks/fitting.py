@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 import dstemplate as dst
-from benchmarks.measures import Result, cpu_seconds
+from benchmarks import peers
+from benchmarks.measures import Result
 from dstemplate.discover.fitting import Fit
 
 GRID = {"I": np.linspace(0, 60, 100), "gNa": np.linspace(60, 260, 100)}
@@ -46,7 +47,7 @@ def measure() -> Iterator[Result]:
 
 def _map() -> Iterator[Result]:
     cell = dst.load("hodgkin-huxley")
-    vode = cpu_seconds(lambda: dst.simulate(cell, 100, engine="vode"), budget=2)
+    _, vode = peers.vode(peers.Problem(cell, 100, ""))(1e-8)
     began = time.process_time()
     found = dst.validity_map(cell, GRID, workers=1, progress=False)
     each = (time.process_time() - began) / found.points

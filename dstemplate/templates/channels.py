@@ -46,8 +46,7 @@ def sodium_activation(casting: Casting) -> str:
 def sodium_inactivation(casting: Casting) -> str:
     """The quickest gate that closes the sodium current. It may be tied to another variable."""
     clamp, m = casting(Clamp), casting(_sodium_gate)
-    closing = [gate for gate in clamp.gates if gate.current == m.current and not gate.activates]
-    if not closing:
+    if not (closing := clamp.closing(m.current)):
         raise UnboundRole(f"the current that {m.name} opens does not inactivate")
     return min(closing, key=lambda gate: clamp.tau(gate, clamp.spike(m))).name
 
@@ -55,9 +54,8 @@ def sodium_inactivation(casting: Casting) -> str:
 def delayed_rectifier(casting: Casting) -> str:
     """The activation gate of the outward current that opens most within a spike, after a delay.
 
-    The step starts near threshold, where A currents are inactivated, and lasts three time
-    constants of sodium inactivation, in which slow currents hardly move. A gate that opens in a
-    tenth of that time constant is not delayed, and is the last choice.
+    The step starts near threshold and lasts three time constants of sodium inactivation, in which
+    slow currents hardly move. An A current, which inactivates below threshold, is the last choice.
     """
     clamp, m = casting(Clamp), casting(_sodium_gate)
     hold, step = (clamp.voltages[0] + 2 * m.half) / 3, clamp.spike(m)
@@ -65,12 +63,13 @@ def delayed_rectifier(casting: Casting) -> str:
     outward = [g for g in delayed if g.activates and clamp.reversals[g.current] < m.half]
     if not outward:
         raise UnboundRole("no outward current is opened by depolarisation after a delay")
-    closing = [gate for gate in delayed if gate.current == m.current and not gate.activates]
+    closing = [gate for gate in clamp.closing(m.current) if clamp.tau(gate, step) > 0]
     spike = 3 * min(clamp.tau(gate, step) for gate in closing or outward)
 
     def strength(gate: Gate) -> tuple[bool, float, float]:
-        tau = clamp.tau(gate, step)
-        return tau > spike / 30, clamp.opening(gate.current, hold, step, np.array([spike]))[0], -tau
+        is_available = all(other.half > hold for other in clamp.closing(gate.current))
+        opened = clamp.opening(gate.current, hold, step, np.array([spike]))[0]
+        return is_available, opened, -clamp.tau(gate, step)
 
     return max(outward, key=strength).name
 
@@ -108,6 +107,10 @@ class Clamp:
         taus = np.concatenate([gate.tau for gate in self.gates] or [[]])
         taus = taus[np.isfinite(taus) & (taus > 0)]
         self.times = np.geomspace(taus.min() / 3, 3 * taus.max(), 48) if len(taus) else np.ones(1)
+
+    def closing(self, current: str) -> list[Gate]:
+        """The inactivation gates of a current."""
+        return [gate for gate in self.gates if gate.current == current and not gate.activates]
 
     def spike(self, gate: Gate) -> float:
         """A voltage at which an inward current is open and still far from reversing."""

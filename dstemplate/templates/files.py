@@ -58,7 +58,7 @@ def read_template(path: Path) -> Template:
     ]
     plain = {k: v for k, v in top.data.items() if k in ("description", "roles", "parameters")}
     with top.reading():
-        name = top.data.get("name", path.stem)
+        name = top.data.get("name") or path.stem
         return Template(motifs, transitions, entry=top.rule("entry"), name=name, **plain)
 
 

@@ -22,6 +22,8 @@ from dstemplate.templates.rules import Rule
 _SECTIONS = (8, 8, 16)
 #: An extremum is resolved once its neighbours are within this much of it.
 _RESOLVED = 2e-3
+#: About the most samples a round, which bounds the memory for a noisy or a very long orbit.
+_MOST_SAMPLES = 150_000
 
 
 class Traces:
@@ -44,7 +46,7 @@ class Traces:
         rules = tuple(dict.fromkeys(part for rule in rules for part in (rule, *rule.clauses)))
         margins = _margins_along(orbit, rules, roles, thresholds(sigma, gamma), levels)
         self.period = orbit.period
-        self.t, values = _sampled(margins, orbit.grid(), closed=self.period is not None)
+        self.t, values = _sampled(margins, _grid(orbit), closed=self.period is not None)
         self.size = len(self.t) - (self.period is not None)
         self._values = dict(zip(rules, values[:, : self.size], strict=True))
         self._changes: dict[tuple[Rule, bool], NDArray[np.intp]] = {}
@@ -123,13 +125,17 @@ def _margins_along(
     )
     orbit = orbit.replace(system=system.set({**model.parameters, **levels, **sigma_and_gamma}))
     if spans:
-        differences = np.nan_to_num(orbit.evaluate(spans, orbit.grid()))
+        differences = np.nan_to_num(orbit.evaluate(spans, _grid(orbit)))
         halves, sizes = np.ptp(differences, axis=0) / 2, np.abs(differences[0])
         scales = [half or size or 1.0 for half, size in zip(halves, sizes, strict=True)]
         orbit = orbit.replace(
             system=orbit.system.set(dict(zip(spans.values(), scales, strict=True)))
         )
     return lambda t: np.fmax(orbit.evaluate(exprs, t).T, -1.0)
+
+
+def _grid(orbit: Orbit) -> Array:
+    return orbit.grid(per_step=min(4, 1 + 2 * _MOST_SAMPLES // len(orbit.t)))
 
 
 def _sampled(margins: Callable[[Array], Array], t: Array, closed: bool) -> tuple[Array, Array]:
@@ -142,9 +148,9 @@ def _sampled(margins: Callable[[Array], Array], t: Array, closed: bool) -> tuple
         values[:, -1] = values[:, 0]
     for sections in _SECTIONS:
         coarse = np.flatnonzero(_unresolved(values))
-        if not len(coarse):
+        if not 0 < len(coarse) <= _MOST_SAMPLES:
             break
-        fractions = np.arange(1, sections) / sections
+        fractions = np.linspace(0, 1, min(sections, 1 + _MOST_SAMPLES // len(coarse)) + 1)[1:-1]
         more = (t[coarse, None] + (t[coarse + 1] - t[coarse])[:, None] * fractions).ravel()
         t = np.concatenate([t, more])
         order = t.argsort(kind="stable")

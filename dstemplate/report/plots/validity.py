@@ -78,7 +78,7 @@ def _surface(ax: Axes, data: xarray.Dataset, of: str, axes: list[str]) -> None:
     norm = None if of == "period" or not values.count() else CenteredNorm()
     if of == "margin":
         values = np.ma.masked_equal(values, -1)
-        norm = TwoSlopeNorm(0, -1, max(values.filled(0).max(), 0.05))  # type: ignore[assignment]
+        norm = TwoSlopeNorm(0, -1, max(1.3 * values.filled(0).max(), 0.05))  # type: ignore[assignment]
     colours = colormaps["viridis" if of == "period" else "RdBu"].with_extremes(bad=_BLANK)
     mesh = ax.pcolormesh(*(data[n] for n in axes), values, cmap=colours, norm=norm, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label=_TITLES.get(of, of))
