@@ -152,7 +152,7 @@ def _described(thing: Any) -> Any:
         return tuple(map(_described, thing))
     if isinstance(thing, str | int | float):
         return thing
-    if inspect.isfunction(thing) and not thing.__module__.startswith("dstemplate."):
+    if inspect.isfunction(thing) and not str(thing.__module__).startswith("dstemplate."):
         with contextlib.suppress(OSError):
             return inspect.getsource(thing)
     return None
