@@ -58,7 +58,7 @@ class InhibitedCell(Viewable):
     synapse: System
 
     def __repr__(self) -> str:
-        return f"<InhibitedCell ({self.voltage}, {self.slow}) of {self.system.name}: {self.kind}>"
+        return f"<InhibitedCell ({self.voltage}, {self.slow}) of {self.system.name}>"
 
     @property
     def voltage(self) -> str:
@@ -98,17 +98,18 @@ class InhibitedCell(Viewable):
     @property
     def kind(self) -> str:
         """Alone, ``excitable``, ``oscillatory`` or ``tonic``: the branch with the fixed point."""
-        knees, rest = self._knees(0), self.fixed_point().x
-        if len(knees) < 2:
+        if not self._knees(0):
             return "without knees"
-        return (
-            "excitable" if rest < knees[0].x else "tonic" if rest > knees[-1].x else "oscillatory"
-        )
+        rest, left, right = self.fixed_point().x, self.left_knee(), self.right_knee()
+        if rest < (left.x if left else self.divide):
+            return "excitable"
+        return "tonic" if rest > (right.x if right else self.divide) else "oscillatory"
 
     @cached_property
     def divide(self) -> float:
         """A voltage between the silent and the active branch: midway between the knees."""
-        for s in np.array([0, 0.5, 1]) * self.full:
+        # A knee can lie beyond the range of w at every s ≥ 0; a little excitation brings it in.
+        for s in np.array([0, 0.5, 1, -0.03, -0.1, -0.3]) * self.full:
             if len(knees := self._knees(s)) > 1:
                 return (knees[0].x + knees[-1].x) / 2
         raise InputError(
@@ -154,15 +155,13 @@ class InhibitedCell(Viewable):
 
     def on_branch(self, phase: Phase, w: float, s: float) -> float | None:
         """The voltage on the silent or the active branch, or None where that branch is missing."""
-        if phase not in ("silent", "active"):
-            raise InputError(f"a branch is 'silent' or 'active', not '{phase}'")
         rate = self._field(self.system.equations[self.voltage])
         state = row(rate.system, {self.slow: w, self.inhibition: s})
 
         def current(voltages: Array) -> Array:
             return rate(np.column_stack([voltages, np.tile(state[1:], (len(voltages), 1))]))[:, 0]
 
-        inwards = np.linspace(self.window[self.voltage][phase == "active"], self.divide, 4000)
+        inwards = np.linspace(self.window[self.voltage][_is_active(phase)], self.divide, 4000)
         first = np.flatnonzero(np.diff(current(inwards) >= 0))[:1]
         found = bracketed_roots(current, inwards[first], inwards[first + 1])
         return float(found[0]) if len(found) else None
@@ -193,7 +192,7 @@ class InhibitedCell(Viewable):
         It is 0 if the cell is past the end already, and infinite if it does not get there. ``s``
         is by default full for the silent branch and 0 for the active one; see ``creep``.
         """
-        forward = self.recovery if phase == "silent" else -self.recovery
+        forward = -self.recovery if _is_active(phase) else self.recovery
         if end is not None and forward * (end - start) <= 0:
             return 0.0
         s = (self.full if phase == "silent" else 0.0) if s is None else s
@@ -264,3 +263,9 @@ class InhibitedCell(Viewable):
             equations={**system.equations, self.inhibition: fading},
             parameters={**system.parameters, DECAY: 0.0},
         )
+
+
+def _is_active(phase: Phase) -> bool:
+    if phase not in ("silent", "active"):
+        raise InputError(f"a branch is 'silent' or 'active', not '{phase}'")
+    return phase == "active"

@@ -88,7 +88,7 @@ class Continuation:
         units = self.units(here)
         chord = (row - here)[self._columns] / units
         turns = [(before / units) @ way / np.linalg.norm(way) for way in (chord, after / units)]
-        return min(turns) > (_LEAST_COSINE if step > _SHORTEST_STEP else 1e-3)
+        return bool(min(turns) > (_LEAST_COSINE if step > _SHORTEST_STEP else 1e-3))
 
     def _corrected(self, guess: Array, direction: Array) -> tuple[Array, Array] | None:
         """The zero and its tangent in the plane through ``guess`` that is normal to a direction."""

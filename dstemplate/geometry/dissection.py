@@ -43,7 +43,7 @@ def fast_slow(
     )
     times = orbit.grid()
     means = np.trapezoid(orbit.evaluate(held, times), times, axis=0) / (orbit.end - orbit.start)
-    system = system.set(orbit.final | dict(zip(held, means.tolist(), strict=True)))
+    system = system.set(orbit.final | dict(zip(held, np.ravel(means).tolist(), strict=True)))
     rates = subsystem(system, against, held)
     found = diagram(system, rates, windows.visited(orbit, rates.system), span)
     return dataclasses.replace(found, orbit=orbit)

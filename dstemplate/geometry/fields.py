@@ -100,7 +100,7 @@ class Field:
                 break
             step = (np.linalg.pinv(slopes) @ values[..., None])[..., 0]
             step *= reach / np.maximum(np.abs(step).max(axis=-1, keepdims=True), reach)
-            rows[np.ix_(moving, self.columns)] -= step * scale
+            rows[moving[:, None], self.columns] -= step * scale
         rows[~(misses < 1e-9)] = np.nan
         return rows
 

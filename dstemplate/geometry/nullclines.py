@@ -154,7 +154,7 @@ def crossings(
     frames = np.concatenate([[], *(curves.frame[at] for curves, at in seeds)]).astype(np.intp)
     width = len(rates.system.variables) + 1
     rows = np.concatenate([np.empty((0, width)), *(curves.rows[at] for curves, at in seeds)])
-    both = np.isin(frames, np.intersect1d(*traced))
+    both = np.isin(frames, traced[0]) & np.isin(frames, traced[1])
     size = np.diff(window)[:, 0]
     frames, rows = frames[both], rates.zeros(rows[both], size, reach=0.02, steps=40)
     places = (rows[:, rates.columns] - window[:, 0]) / size

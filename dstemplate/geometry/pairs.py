@@ -115,8 +115,8 @@ def _side(
     inhibition = total(list(weighted)) / _siemens(system, own[0]) if summed else openings[0]
     relays = upstream(*openings) - set(other)
     gates = upstream(*(system.equations[name] for name in own)) - relays - {*own, *other}
-    gates, relays = (tuple(n for n in system.variables if n in group) for group in (gates, relays))
-    return Side(own, gates, tuple(synapses), relays, inhibition, summed)
+    inner, outer = (tuple(n for n in system.variables if n in group) for group in (gates, relays))
+    return Side(own, inner, tuple(synapses), outer, inhibition, summed)
 
 
 def slaved(system: System, expr: Expr, names: Iterable[str]) -> Expr:

@@ -163,3 +163,9 @@ def test_bad_arguments():
         geometry(SODIUM).existence("realease")
     with pytest.raises(dst.InputError, match="depends on 'V_2' as well"):
         half_center(dst.load(SODIUM).connect([[0, 1], [1, 0]], dst.networks.gap_junction(0.01)))
+
+
+def test_a_cell_whose_left_knee_is_out_of_reach_meets_no_condition():
+    pair = half_center(dst.load(ADAPTING_2).set(g_drive_1=0))
+    assert (pair.cells[0].left_knee(), pair.cells[0].kind) == (None, "excitable")
+    assert not pair.existence("adaptation").holds

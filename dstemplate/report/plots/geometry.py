@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,9 @@ from dstemplate.geometry.windows import around
 from dstemplate.report.plots import draw
 from dstemplate.report.style import FAINT, INK, PALETTE, label, plain
 from dstemplate.simulation.orbit import Orbit
+from dstemplate.system.expressions import Expr
 
-BLUE, RED, GREEN, PURPLE, ORANGE = PALETTE[:5]
+BLUE, RED, GREEN, PURPLE = PALETTE[:4]
 LEGEND: dict[str, Any] = {"frameon": True, "framealpha": 0.85, "edgecolor": "none"}
 
 
@@ -36,9 +38,10 @@ def fixed_points(ax: Axes, plane: PhasePlane, colour: Any = INK) -> None:
         ax.plot(point.x, point.y, "o", ms=4.5, mec=colour, mfc=face, clip_on=False, zorder=4)
 
 
-def path(ax: Axes, orbit: Orbit, x: str, y: str, **style: Any) -> None:
+def path(ax: Axes, orbit: Orbit, x: Expr | str, y: Expr | str, **style: Any) -> None:
     """Draw the projection of an orbit."""
-    ax.plot(*orbit.evaluate([x, y], orbit.grid()).T, **{"color": GREEN, "lw": 0.8} | style)
+    style = {"color": GREEN, "lw": 0.8, **style}
+    ax.plot(*orbit.evaluate([x, y], orbit.grid()).T, **style)
 
 
 def frame(ax: Axes, plane: PhasePlane) -> None:
@@ -76,12 +79,18 @@ def _arrows(ax: Axes, plane: PhasePlane) -> None:
     if not {plane.x, plane.y} <= set(plane.system.equations):
         return
     spans = np.array([plane.window[plane.x], plane.window[plane.y]])
-    x, y = np.meshgrid(*(np.linspace(*span, 31)[1::2] for span in spans))
+    x, y = np.meshgrid(*(np.linspace(low, high, 31)[1::2] for low, high in spans))
     size = np.diff(spans)[:, 0]
     with np.errstate(all="ignore"):
         flow = plane.velocity(x, y) / size
         flow *= size / np.linalg.norm(flow, axis=-1, keepdims=True) / 28
-    along = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "mid", "width": 0.003}
+    along: dict[str, Any] = {
+        "angles": "xy",
+        "scale_units": "xy",
+        "scale": 1,
+        "pivot": "mid",
+        "width": 0.003,
+    }
     ax.quiver(x, y, flow[..., 0], flow[..., 1], color=FAINT, alpha=0.6, **along)
 
 
@@ -132,8 +141,8 @@ def _equilibria(diagram: Equilibria, ax: Axes, y: str | None = None, legend: boo
         path(ax, diagram.orbit, x, y, lw=0.5, label="orbit")
     for branch in diagram.branches:
         for points, unstable in branch.stretches():
-            style = {"ls": "--", "label": "unstable"} if unstable else {"label": "stable"}
-            ax.plot(branch[x][points], branch[y][points], color=INK, **style)
+            dashes, name = ("--", "unstable") if unstable else ("-", "stable")
+            ax.plot(branch[x][points], branch[y][points], color=INK, ls=dashes, label=name)
     marks = {"fold": ("D", BLUE), "hopf": ("o", RED), "branch point": ("s", PURPLE)}
     for point in diagram.bifurcations:
         marker, colour = marks[point.kind]
@@ -175,18 +184,18 @@ def _free_and_inhibited(ax: Axes, cell: InhibitedCell, orbit: Orbit | None, colo
         track = orbit.evaluate([cell.voltage, cell.slow], orbit.grid())
         ax.plot(*track.T, color=colour, lw=2.5, alpha=0.3, label=plain(f"orbit of {cell.voltage}"))
         marks = np.vstack([marks.reshape(-1, 2), track])
-    window = dict(cell.window)
-    for name, values in zip(window, marks.T, strict=False):
-        window[name] = around(values, window[name], 0.15 if orbit else 0.4)
+    shown, traced = (
+        dict(cell.window)
+        | {n: around(x, cell.window[n], pad) for n, x in zip(cell.window, marks.T, strict=False)}
+        for pad in (0.15 if orbit else 0.4, 0.7)
+    )
     for name, (s, dashes) in levels.items():
-        at = {cell.inhibition: s}
-        plane = phase_plane(cell.system, cell.voltage, cell.slow, at=at, window=window)
-        nullcline(
-            ax, plane, cell.voltage, color=colour, ls=dashes, label=plain(f"{cell.voltage}, {name}")
-        )
+        at, entry = {cell.inhibition: s}, plain(f"{cell.voltage}, {name}")
+        plane = phase_plane(cell.system, cell.voltage, cell.slow, at=at, window=traced)
+        nullcline(ax, plane, cell.voltage, color=colour, ls=dashes, label=entry)
         fixed_points(ax, plane, colour)
     nullcline(ax, plane, cell.slow, color=INK, lw=0.8)
-    frame(ax, plane)
+    frame(ax, dataclasses.replace(plane, window=shown))
 
 
 def _knee_curves(ax: Axes, cell: InhibitedCell, orbit: Orbit | None, colour: str) -> None:
