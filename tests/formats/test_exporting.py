@@ -12,6 +12,7 @@ from dstemplate.formats.printing import plain, plain_equations
 from dstemplate.formats.xppaut.reader import parse_formula
 from dstemplate.formats.xppaut.writer import write_xppaut
 from dstemplate.system.expressions import call, compare, number, power, symbol, total, where
+from dstemplate.system.switching import Switch, Switched
 
 pytestmark = pytest.mark.filterwarnings("error::dstemplate.ModelWarning")
 
@@ -102,6 +103,19 @@ def test_resets_stay_simultaneous_and_armed():
     )
     orbit = simulate(loads(write_xppaut(System({"x": 0, "y": 0}, {"x": 1, "y": 2}, events=events))))
     assert (orbit.final, orbit.end) == ({"x": 7, "y": 3}, pytest.approx(4))
+
+
+def test_a_hybrid_switches_and_its_domain_rules_become_outputs(tmp_path):
+    x = symbol("x")
+    switches = (
+        Switch("up", "down", Event.crossing("x", 1)),
+        Switch("down", "up", Event.crossing("x", 0, -1)),
+        Switch.on_leaving("up", "x < 0.5", 0.5 - x),
+    )
+    zigzag = Switched({"up": System({"x": 1}), "down": System({"x": -2})}, switches, "up")
+    orbit = simulate(load(export(zigzag, tmp_path / "zigzag.ode")), 4)
+    assert orbit.crossings("x", 0.5) == pytest.approx([0.5, 2, 3.5])
+    assert orbit.at("domain1", [0.25, 0.75]) == pytest.approx([0.25, -0.25], abs=1e-5)
 
 
 def test_tables_and_delays_survive(tmp_path):

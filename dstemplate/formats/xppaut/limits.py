@@ -9,6 +9,7 @@ from contextvars import ContextVar
 
 from dstemplate.errors import InputError, Location, ModelWarning
 
+MOST_ROWS = 200_000  # of one file, blank ones and comments too
 MOST_LINES = 50_000  # with arrays and included files written out
 MOST_CHARACTERS = 2_000_000  # likewise
 MOST_INCLUDED_FILES = 100

@@ -54,6 +54,9 @@ def file_beside(model: Path | None, name: str, place: Location) -> tuple[Path, s
 
 def _continued(text: str, file: str) -> Iterator[Line]:
     """A backslash, even in a comment, drops the rest of its line and joins the next one on."""
+    if text.count("\n") > limits.MOST_ROWS:
+        place = Location(file, limits.MOST_ROWS + 1)
+        raise InputError(f"the file passes the limit of {limits.MOST_ROWS:,} lines", place)
     rows = enumerate(text.split("\n"), 1)
     for number, row in rows:
         place, parts = Location(file, number, row), []

@@ -19,6 +19,7 @@ def chain(body, length):
 
 QUICKLY_PAST = {
     "array": ("x[1..999999999]'=1", "limit of 50,000 lines"),
+    "blank lines": ("\n" * 10**6 + "x'=1", "limit of 200,000 lines"),
     "long array": ("x[1..40000]'=" + "1+" * 500 + "1", "2,000,000 characters"),
     "brackets": ("x'=" + "(" * 5000 + "x" + ")" * 5000, "100 nested levels"),
     "powers": ("x'=x" + "^x" * 5000, "100 nested levels"),
