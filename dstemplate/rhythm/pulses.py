@@ -10,6 +10,7 @@ import numpy as np
 from dstemplate.errors import InputError
 from dstemplate.networks.capacitance import find_capacitance
 from dstemplate.simulation.activity import jacobians, magnitudes
+from dstemplate.simulation.feedback import feedback
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.events import Event
 from dstemplate.system.expressions import ONE, TIME, Expr, call, symbol
@@ -56,10 +57,7 @@ class Pulse:
         lift = 0.01 * np.ptp(orbit[voltage])
         if not duration:
             return cls(_rounded(lift), 0.0, voltage)
-        t, column = np.linspace(orbit.start, orbit.end, 101), [system.variables.index(voltage)]
-        slopes = jacobians(system, orbit(t), t, column, magnitudes(orbit.y[:, column]))
-        leak = max(-np.median(slopes), 1e-3 / duration)
-        rate = lift * leak / -math.expm1(-leak * duration)
+        rate = lift / _lift_by_unit_rate(orbit, voltage, duration)
         return cls(_rounded(rate * system.value(_capacitance(system, voltage))), duration, voltage)
 
     def target_in(self, system: System) -> str:
@@ -86,6 +84,23 @@ class Pulse:
             return system.replace(parameters=parameters, definitions=definitions)
         rate = system.equations[target] + pulse / _capacitance(system, target)
         return system.replace(equations={**system.equations, target: rate})
+
+
+def _lift_by_unit_rate(orbit: Orbit, voltage: str, duration: float) -> float:
+    """How far adding 1 to dV/dt lifts the voltage, by the linearised model between spikes."""
+    t = np.linspace(orbit.start, orbit.end, 101)
+    quiet = t[np.argsort(orbit.at(voltage, t))[[25]]]
+    columns = feedback(orbit.system, voltage).columns
+    size = magnitudes(orbit.y[:, columns])
+    (jacobian,) = jacobians(orbit.system, orbit(quiet), quiet, columns, size)
+    step, place = duration / 50, columns.index(orbit.system.variables.index(voltage))
+    onward = np.linalg.pinv(np.eye(len(columns)) - step * jacobian)
+    state, highest = np.zeros(len(columns)), 0.0
+    for _ in range(50):
+        state[place] += step
+        state = onward @ state
+        highest = max(highest, abs(state[place]))
+    return min(highest, duration)
 
 
 def _capacitance(system: System, variable: str) -> Expr:

@@ -182,7 +182,8 @@ class _Search:
         look, t, forced = returns.orbit, returns.t, bool(self.stimulus.period)
         if ending.rings_down() and not forced:
             return ending.approach(self._from_the_start())
-        if lag := returns.lag(within=1e-3):
+        # Wandering activity also comes back closely in the end, but only after looser visits.
+        if (lag := returns.lag(within=1e-3)) and returns.visits(lag) <= 1:
             cycle = self._named(one_cycle(look, t[-1 - lag], t[-1], self.loop, self.tol))
             loose = f"the cycle closes only to {returns.gaps[lag - 1]:.1e} of its swing"
             return cycle.replace(reason=loose if returns.gaps[lag - 1] > 1e-4 else "")

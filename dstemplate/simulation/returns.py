@@ -61,9 +61,9 @@ class Returns:
         near = np.flatnonzero(self.gaps <= max(within, 1e-3))
         return int(near[0]) + 1 if len(near) and self.gaps[near[0]] <= within else None
 
-    def visits(self) -> int:
-        """On how many separate occasions the orbit had passed close to its last return."""
-        return int(np.sum(np.diff((self.gaps < 0.1).astype(int)) == 1))
+    def visits(self, lag: int | None = None) -> int:
+        """On how many separate occasions, up to a lag, the orbit passed near its last return."""
+        return int(np.sum(np.diff((self.gaps[:lag] < 0.1).astype(int), prepend=0) == 1))
 
     def limit(self) -> Array | None:
         """The state that the returns approach, if they do so in a way that can be trusted.

@@ -1,7 +1,7 @@
 import pytest
+from dstemplate.models.leech_half_center_hybrid import reduced
 
 import dstemplate as dst
-from dstemplate.models.leech_half_center_hybrid import reduced
 
 
 def test_the_half_center_has_the_published_rates_at_its_start():

@@ -52,6 +52,14 @@ def test_the_default_pulse_shows_a_type_ii_curve_with_its_sign(cycle):
     assert list(response.to_pandas()) == ["first", "second", "second_alone"]
 
 
+def test_the_default_pulse_allows_for_a_compartment_that_follows():
+    text = "par C=3\nv'=(-.1*(v+60)+5*(d-v))/C\nd'=(-.1*(d+60)+5*(v-d))/C\ninit v=40,d=40"
+    cell = dst.loads(text).replace(voltage="v")
+    pulse = Pulse.gentle(dst.simulate(cell, 500), period=500)
+    lifted = dst.simulate(pulse.applied(cell.set(v=-60, d=-60), at=1), 10)
+    assert (pulse.duration, lifted.range("v")[1]) == pytest.approx((5, -59), abs=0.05)
+
+
 def test_no_pulse_is_no_shift_at_any_phase_of_a_burst():
     response = prc(dst.load("reduced-leech"), Pulse(0.0, 0.01), np.arange(8) / 8)
     assert response.period == pytest.approx(1.44124, abs=1e-5)

@@ -171,6 +171,11 @@ def test_a_cell_that_skips_every_other_pulse_has_twice_the_period():
     assert (cycle.activity, cycle.period) == ("spiking", pytest.approx(20))
 
 
+def test_forcing_that_does_not_lock_gives_no_cycle():
+    orbit = dst.limit_cycle(stimulated("10+.2*sin(.77*t)"))
+    assert (orbit.activity, orbit.period) == ("irregular", None)
+
+
 def test_a_clock_variable_is_time():
     cycle = dst.limit_cycle(model("v'=-v+cos(phase)\nphase'=2"))
     assert cycle.period == pytest.approx(math.pi)

@@ -77,4 +77,4 @@ def _response(response: PhaseResponse, ax: Axes, voltage: bool = True, **style: 
         xlabel=plain(f"phase, from {response.marker}"),
         ylabel=plain(f"shift (periods{per})\n{response.positive} is positive"),
     )
-    ax.legend()
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
