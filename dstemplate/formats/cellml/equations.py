@@ -1,0 +1,126 @@
+"""Which variable each equation gives."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from dstemplate.errors import did_you_mean
+from dstemplate.formats.cellml.mathml import bare, operands_of, operator_of
+from dstemplate.formats.cellml.structure import Component, Variable
+from dstemplate.formats.markup.elements import Element, as_number
+
+NOT_EXPLICIT = "Differential-algebraic and implicit equations are not supported"
+
+
+class Unknown(NamedTuple):
+    """A variable, or its derivative."""
+
+    variable: Variable
+    is_rate: bool = False
+
+    @property
+    def key(self) -> tuple[Variable, bool]:
+        """The same for all that are connected."""
+        return self.variable.group[0], self.is_rate
+
+
+@dataclass(eq=False)
+class Equation:
+    component: Component
+    element: Element
+    sides: list[Element]
+
+    def mentions(self) -> Iterator[Unknown]:
+        """The variables and derivatives that stand in it."""
+        pending = list(self.sides)
+        while pending:
+            element = bare(pending.pop())
+            if found := unknown_at(element, self.component):
+                yield found
+            else:
+                pending += element.children
+
+
+def variable_of(component: Component, name: str, user: Element) -> Variable:
+    if name not in component.variables:
+        hint = did_you_mean(name, component.variables)
+        raise user.error(f"the component '{component.element['name']}' has no '{name}'.{hint}")
+    return component.variables[name]
+
+
+def unknown_at(element: Element, component: Component) -> Unknown | None:
+    """What an element names, if it is a variable or the derivative of one."""
+    if element.tag == "ci":
+        return Unknown(variable_of(component, element.text, element))
+    if operator_of(element) != "diff":
+        return None
+    for degree in element.all("degree") + element.one("bvar").all("degree"):
+        if [as_number(part.text) for part in degree.children] != [1]:
+            raise degree.unsupported("a derivative of higher order")
+    if [operand.tag for operand in operands_of(element)] != ["ci"]:
+        raise element.unsupported("the derivative of anything but a variable")
+    return Unknown(variable_of(component, operands_of(element)[0].text, element), True)
+
+
+def clock_of(diff: Element, component: Component) -> Variable:
+    """The variable by which a derivative is taken."""
+    return variable_of(component, diff.one("bvar").one("ci").text, diff)
+
+
+def equations_of(components: list[Component]) -> Iterator[Equation]:
+    for component in components:
+        for block in component.element.all("math"):
+            for element in map(bare, block.children):
+                if operator_of(element) != "eq" or len(operands_of(element)) != 2:
+                    raise element.unsupported("mathematics other than an equation of two sides")
+                yield Equation(component, element, operands_of(element))
+
+
+def time_of(equations: list[Equation]) -> Variable | None:
+    """The one variable of integration."""
+    first = None
+    for equation in equations:
+        for diff in (part for part in equation.element.walk() if operator_of(part) == "diff"):
+            clock = clock_of(diff, equation.component)
+            if (first := first or clock).group is not clock.group:
+                raise diff.error(
+                    f"derivatives are taken by both {first} and {clock}, which are not "
+                    "connected. Partial differential equations are not supported"
+                )
+    return first
+
+
+def matched(equations: list[Equation], time: Variable) -> dict[Equation, Unknown]:
+    """Give each equation what stands alone on its left, or else the one unknown that is left."""
+    mentions = {equation: list(equation.mentions()) for equation in equations}
+    known = {Unknown(time).key}
+    for each in (each for unknowns in mentions.values() for each in unknowns):
+        has_value = any(other.element.get("initial_value") for other in each.variable.group)
+        known |= {Unknown(each.variable).key} if each.is_rate or has_value else set()
+
+    found: dict[Equation, Unknown] = {}
+    waiting = list(equations)
+    for choose in (_left_side, *[_only_unknown] * 20):
+        for equation in waiting:
+            free = [each for each in mentions[equation] if each.key not in known]
+            if unknown := choose(equation, free):
+                found[equation] = unknown
+                known.add(unknown.key)
+        waiting = [equation for equation in waiting if equation not in found]
+    for equation in waiting:
+        free = [each for each in mentions[equation] if each.key not in known]
+        names = sorted({f"'{each.variable.name}'" for each in free})
+        problem = f"ties {' and '.join(names)}" if free else "is for what has a value already"
+        raise equation.element.error(f"this equation {problem}. {NOT_EXPLICIT}")
+    return {equation: found[equation] for equation in equations}
+
+
+def _left_side(equation: Equation, free: list[Unknown]) -> Unknown | None:
+    unknown = unknown_at(equation.sides[0], equation.component)
+    return unknown if unknown in free else None
+
+
+def _only_unknown(equation: Equation, free: list[Unknown]) -> Unknown | None:
+    return free[0] if len({each.key for each in free}) == 1 else None

@@ -1,0 +1,172 @@
+"""Imports, encapsulation and connections, which libCellML resolves into one flat model.
+
+It is given only the outline of each file, so it opens no file, and every variable can be traced
+back to its line. The mathematics stays with the elements.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+from xml.etree import ElementTree
+
+import libcellml
+
+from dstemplate.formats.cellml.sources import Source, named
+from dstemplate.formats.cellml.units import Unit, Units
+from dstemplate.formats.markup.elements import Element
+
+#: The elements of an outline, with the attributes that they keep.
+_OUTLINE = {
+    "component": ("name", "component_ref"),
+    "variable": ("name",),
+    "import": (),
+    "group": (),
+    "relationship_ref": ("relationship",),
+    "encapsulation": (),
+    "component_ref": ("component",),
+    "connection": ("component_1", "component_2"),
+    "map_components": ("component_1", "component_2"),
+    "map_variables": ("variable_1", "variable_2"),
+}
+_ELSEWHERE = ("units", "reset")
+_XLINK = "{http://www.w3.org/1999/xlink}href"
+
+
+@dataclass(eq=False)
+class Variable:
+    """A variable of a component. ``group`` lists all that are connected to it, and itself."""
+
+    component: str
+    element: Element
+    unit: Unit
+    group: list[Variable] = field(default_factory=list, repr=False)
+
+    @property
+    def name(self) -> str:
+        return self.element["name"]
+
+    def __str__(self) -> str:
+        return f"{self.component}.{self.name}"
+
+
+@dataclass(eq=False)
+class Component:
+    """One use of a ``<component>``."""
+
+    element: Element
+    variables: dict[str, Variable]
+
+
+def flattened(sources: list[Source]) -> list[Component]:
+    """Every component of the model in the last file, with its variables connected."""
+    origins: list[tuple[Source, Element, Element]] = []
+    models: dict[Source, Any] = {}
+    for source in sources:
+        models[source] = _parsed(source, models, origins)
+    importer = libcellml.Importer(False)
+    flat = importer.flattenModel(models[sources[-1]])
+    _check(importer, sources[-1])
+
+    units, components = Units(), []
+    handles: list[tuple[Any, Variable]] = []
+    for name, component in _components(flat):
+        variables, element = {}, None
+        for handle in map(component.variable, range(component.variableCount())):
+            if not handle.id():
+                raise _connection(sources, handle.name()).error(
+                    f"the component '{name}' has no variable '{handle.name()}'"
+                )
+            source, element, own = origins[int(handle.id())]
+            unit = units.find(own["units"], own, source, element)
+            variables[own["name"]] = Variable(name, own, unit)
+            handles.append((handle, variables[own["name"]]))
+        components += [Component(element, variables)] if element else []
+    _connect(handles)
+    return components
+
+
+def _parsed(
+    source: Source, models: dict[Source, Any], origins: list[tuple[Source, Element, Element]]
+) -> Any:
+    """libCellML's model of a file. The id of each variable is its place in ``origins``."""
+    outline = ElementTree.Element("model", name="model", xmlns=source.root.namespace)
+    _outline(source, source.root, outline)
+    parser = libcellml.Parser(False)
+    model = parser.parseModel(ElementTree.tostring(outline, "unicode"))
+    _check(parser, source)
+    imported = {name: models[other] for name, other, _ in source.imported("component")}
+    for name, component in _components(model):
+        if component.isImport():
+            component.importSource().setModel(imported[name])
+            continue
+        element = source.components[name]
+        for own in named(source.parts(element, "variable")).values():
+            component.variable(own["name"]).setId(str(len(origins)))
+            origins.append((source, element, own))
+    return model
+
+
+def _outline(source: Source, element: Element, copy: ElementTree.Element) -> None:
+    for child in element.children:
+        if child.namespace != source.root.namespace or child.tag in _ELSEWHERE:
+            continue
+        if child.tag not in _OUTLINE:
+            raise child.unsupported()
+        if child.tag == "import" and not child.all("component"):
+            continue
+        kept = {key: child[key] for key in _OUTLINE[child.tag] if key in child.attributes}
+        kept |= {"variable": {"units": "second"}, "import": {_XLINK: "file"}}.get(child.tag, {})
+        _outline(source, child, ElementTree.SubElement(copy, child.tag, kept))
+
+
+def _components(parent: Any) -> Iterator[tuple[str, Any]]:
+    pending = [parent.component(k) for k in reversed(range(parent.componentCount()))]
+    while pending:
+        component = pending.pop()
+        yield component.name(), component
+        pending += [component.component(k) for k in reversed(range(component.componentCount()))]
+
+
+def _connect(handles: list[tuple[Any, Variable]]) -> None:
+    for index, (handle, _) in enumerate(handles):
+        handle.setId(str(index))
+    for first in (pair for pair in handles if not pair[1].group):
+        found = [first]
+        group = first[1].group = [first[1]]
+        for handle, variable in found:  # the list grows along the connections
+            for k in range(handle.equivalentVariableCount()):
+                pair = handles[int(handle.equivalentVariable(k).id())]
+                if not (other := pair[1]).group:
+                    _check_units(variable, other)
+                    other.group = group
+                    group.append(other)
+                    found.append(pair)
+
+
+def _check_units(one: Variable, other: Variable) -> None:
+    if one.unit.bases != other.unit.bases:
+        raise other.element.error(
+            f"{other} is in {other.element['units']}, but is connected to {one}, "
+            f"in {one.element['units']}, and these cannot be converted"
+        )
+
+
+def _check(logger: Any, source: Source) -> None:
+    """Raise libCellML's first error, at the element that it seems to be about."""
+    if logger.errorCount():
+        message = logger.error(0).description()
+        raise _connection([source], *re.findall("'([^']*)'", message)).error(message)
+
+
+def _connection(sources: list[Source], *names: str) -> Element:
+    """The part of a connection or a group that mentions most of these names."""
+    parts = [
+        part
+        for source in sources
+        for top in source.parts(source.root, "connection", "group", "encapsulation")
+        for part in top.walk()
+    ]
+    return max([sources[-1].root, *parts], key=lambda e: len({*names} & {*e.attributes.values()}))

@@ -1,0 +1,1 @@
+"""What the readers of NeuroML and CellML share."""

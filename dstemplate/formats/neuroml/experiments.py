@@ -1,0 +1,150 @@
+"""Which cell a file is about, and what is done to it."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from pathlib import Path
+
+from dstemplate.errors import InputError, Location, ModelWarning, did_you_mean
+from dstemplate.formats.markup.elements import Element, Files
+from dstemplate.formats.neuroml.documents import REMARKS, Document, type_name
+from dstemplate.formats.neuroml.units import measure
+from dstemplate.formats.text import read_text
+
+#: Parts of a network that only lay it out.
+_LAYOUT = ("space", "region", "cellSet")
+_TARGET = re.compile(r"(?:\.\.?/)?(\w+)(?:\[(\d+)\]|/(\d+))(?:/.*)?")
+_MOST_NEIGHBOURS, _LARGEST_NEIGHBOUR = 300, 100_000  # files, and bytes
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A cell, with the temperature in °C and the length of the run in ms if they are given.
+
+    Attributes:
+        inputs: For each stimulus, the element that connects it and its own.
+        network: The network that it comes from.
+    """
+
+    cell: Element
+    inputs: list[tuple[Element, Element]] = field(default_factory=list)
+    network: Element | None = None
+    celsius: float | None = None
+    duration: float | None = None
+
+
+def find_experiment(document: Document) -> Experiment:
+    """That of a simulation, or else of a network, or else a cell alone. The named file leads."""
+    own = document.root.children
+    for simulation in (part for part in own if type_name(part) == "Simulation"):
+        if targets := document.root.all("Target"):
+            simulation = document.component(targets[0], "component")
+        duration = document.amount(simulation, "length", "time")
+        if duration <= 0:
+            raise simulation.error("the length of a simulation must be positive")
+        return replace(_of(document, document.component(simulation, "target")), duration=duration)
+    for parts in (own, document.components):
+        found = [part for part in parts if _is_network(part)]
+        if found := found or [part for part in parts if document.is_cell(part)]:
+            _say_which(found[0], [part["id"] for part in found])
+            return _of(document, found[0])
+    raise InputError(
+        "there is no cell here. Name the file of a cell or of a network, which includes channels",
+        Location(document.root.place.file),
+    )
+
+
+def neighbouring_network(path: Path, cell: str) -> tuple[Path, float | None, bool] | None:
+    """A network file beside a cell's that uses it; its temperature; whether it has a stimulus."""
+    found = []
+    mention = re.compile(rf"""component\s*=\s*["']{re.escape(cell)}["']""")
+    for other in sorted(islice(path.parent.glob("*.nml"), _MOST_NEIGHBOURS)):
+        with suppress(InputError, OSError):
+            is_small = other.is_file() and other.stat().st_size < _LARGEST_NEIGHBOUR
+            if is_small and mention.search(read_text(other)):
+                for network in filter(_is_network, Files().read(other).children):
+                    is_driven = bool(network.all("explicitInput", "inputList"))
+                    rank = (not is_driven, len(network.children))
+                    found.append((rank, (other, _celsius(network), is_driven)))
+    return min(found, key=lambda each: each[0])[1] if found else None
+
+
+def _is_network(element: Element) -> bool:
+    return type_name(element) in ("network", "networkWithTemperature")
+
+
+def _celsius(network: Element) -> float | None:
+    if "temperature" not in network.attributes:
+        return None
+    value, unit = measure(network["temperature"], "temperature", network)
+    return value if unit.offset else value - 273.15
+
+
+def _of(document: Document, target: Element) -> Experiment:
+    """A cell as it is; of a network, the first cell that is stimulated."""
+    if not _is_network(target):
+        return Experiment(target)
+    populations = {each["id"]: each for each in target.all("population")}
+    inputs = _inputs(document, target, populations)
+    cells = [
+        (name, int(instance.number("id")) if instance else 0)
+        for name, population in populations.items()
+        if document.is_cell(document.component(population, "component"))
+        for instance in population.all("instance")[:1] or [None]  # type: ignore[list-item]
+    ]
+    if not cells:
+        raise target.error("the network has no population of cells")
+    name, index = next(iter(inputs or cells))
+    for part in target.children:
+        if part.tag not in (*REMARKS, *_LAYOUT, "population", "explicitInput", "inputList"):
+            _check_apart(part, name)
+    population = populations[name]
+    size = max(population.number("size", 1), len(population.all("instance")))
+    others = [other for other, _ in cells if other != name]
+    _say_which(population, [f"{name}[{index}]", *[f"the rest of {name}"] * (size > 1), *others])
+    cell = document.component(population, "component")
+    return Experiment(cell, inputs.get((name, index), []), target, _celsius(target))
+
+
+def _inputs(
+    document: Document, network: Element, populations: dict[str, Element]
+) -> dict[tuple[str, int], list[tuple[Element, Element]]]:
+    """The inputs of each cell, by its population and its index."""
+    links = [(link, document.component(link, "input")) for link in network.all("explicitInput")]
+    for group in network.all("inputList"):
+        source = document.component(group, "component")
+        links += [(link, source) for link in group.children if link.tag not in REMARKS]
+    inputs: dict[tuple[str, int], list[tuple[Element, Element]]] = {}
+    for link, source in links:
+        target = _TARGET.fullmatch(link["target"][:200])
+        if not target:
+            raise link.error("the target must be like 'population[0]' or '../population/0/cell'")
+        if target[1] not in populations:
+            hint = did_you_mean(target[1], populations)
+            raise link.error(f"there is no population '{target[1]}'.{hint}")
+        inputs.setdefault((target[1], int(target[2] or target[3])), []).append((link, source))
+    return inputs
+
+
+def _check_apart(part: Element, population: str) -> None:
+    """Refuse a part of a network, unless it plainly does not act on the population."""
+    ends = [part.get("postsynapticPopulation"), re.split(r"[\[/]", part.get("to").lstrip("./"))[0]]
+    if part.tag == "electricalProjection":
+        ends.append(part.get("presynapticPopulation"))
+    is_empty = part.tag.lower().endswith("projection") and not part.children
+    if not is_empty and (population in ends or not any(ends)):
+        raise part.error(
+            f"<{part.tag}> is not supported: one cell is read, without synapses onto it. "
+            "Name the cell's own file"
+        )
+
+
+def _say_which(element: Element, names: list[str]) -> None:
+    if len(names) > 1:
+        others = ", ".join(names[1:9]) + (", ..." if len(names) > 9 else "")
+        message = f"{element.place}: {names[0]} is read, and not {others}"
+        warnings.warn(message, ModelWarning, stacklevel=2)

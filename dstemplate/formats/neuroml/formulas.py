@@ -1,0 +1,154 @@
+"""The formulas of LEMS, with the precedence of jLEMS, its reference implementation.
+
+PyLEMS's parser is no use here: it reads ``a-b*c-d`` as ``a-(b*c-d)``, and ``-a^2`` as ``(-a)^2``.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cache, lru_cache, partial
+from typing import Any
+
+import lark
+
+from dstemplate.errors import InputError, Location, did_you_mean
+from dstemplate.formats.markup.logic import any_of
+from dstemplate.formats.neuroml.units import Quantity, added, common_power
+from dstemplate.formats.text import plain_characters
+from dstemplate.formats.xppaut.limits import MOST_NESTING
+from dstemplate.formats.xppaut.operations import raised
+from dstemplate.system.expressions import Expr, as_float, call, compare, number, product
+
+_GRAMMAR = r"""
+?either: both (".or." both)*
+?both: comparison (".and." comparison)*
+?comparison: sum (RELATION sum)?
+?sum: product ("+" product | subtracted)*
+subtracted: "-" product -> negative
+?product: factor ("*" factor | divisor)*
+divisor: "/" factor
+?factor: power | "+" factor | "-" factor -> negative
+?power: atom | power "^" exponent
+?exponent: atom | "+" exponent | "-" exponent -> negative
+?atom: NUMBER -> number | NAME -> name | NAME "(" either ")" -> call | "(" either ")"
+
+RELATION: /\.(geq|leq|neq|gt|lt|ge|le|eq|ne)\./
+NUMBER: /([0-9]+(\.(?![a-z]{2,3}\.)[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?/
+NAME: /[^\W\d]\w*/
+%ignore /\s+/
+"""
+_MOST_CHARACTERS = 20_000
+_RELATIONS = {"gt": ">", "lt": "<", "ge": ">=", "le": "<=", "eq": "==", "ne": "!="}
+_UNCHANGED = "exp log sin cos tan sinh cosh tanh abs floor linoid"
+_FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
+    **{name: partial(call, name) for name in _UNCHANGED.split()},
+    "ln": partial(call, "log"),
+    "sqrt": lambda x: raised(x, number(0.5)),
+    "ceil": lambda x: -call("floor", -x),
+    "factorial": lambda x: call("exp", call("lgamma", x + 1)),
+    "H": lambda x: (1 + call("heav", x) - call("heav", -x)) / 2,
+}
+
+
+class Formula:
+    """A formula as it was written. It is parsed when it is first used."""
+
+    def __init__(self, text: str, place: Location) -> None:
+        self.text, self.place = plain_characters(text), place
+
+    @property
+    def names(self) -> list[str]:
+        """The quantities that it uses."""
+        return [str(part.children[0]) for part in self._tree().find_data("name")]
+
+    def value(self, known: Mapping[str, Quantity]) -> Quantity:
+        return self._value(self._tree(), known)
+
+    def sides(self, known: Mapping[str, Quantity]) -> tuple[Quantity, str, Quantity] | None:
+        """``left, relation, right``, if the formula is one comparison."""
+        tree = self._tree()
+        return self._sides(tree, known) if tree.data == "comparison" else None
+
+    def _tree(self) -> lark.Tree:
+        try:
+            return _parsed(self.text)
+        except lark.UnexpectedInput as error:
+            ended = getattr(getattr(error, "token", None), "type", "") == "$END"
+            rest = self.text[error.pos_in_stream or 0 :][:20]
+            problem = "it ends too soon" if ended else f"unexpected '{rest}'"
+            raise InputError(f"syntax error in '{self.text[:80]}': {problem}", self.place) from None
+        except InputError as error:
+            raise InputError(error.message, self.place) from None
+
+    def _sides(self, tree: Any, known: Mapping[str, Quantity]) -> tuple[Quantity, str, Quantity]:
+        left, relation, right = tree.children
+        return self._value(left, known), _RELATIONS[relation[1:3]], self._value(right, known)
+
+    def _value(self, tree: Any, known: Mapping[str, Quantity]) -> Quantity:
+        first = tree.children[0]
+        match tree.data:
+            case "number":
+                return Quantity(number(float(first)))
+            case "name":
+                return known[first]
+            case "call":
+                return self._call(str(first), self._value(tree.children[1], known))
+            case "comparison":
+                left, relation, right = self._sides(tree, known)
+                power = common_power([left, right])
+                return Quantity(compare(left.at(power), relation, right.at(power)))
+        return _operation(tree.data, [self._value(child, known) for child in tree.children])
+
+    def _call(self, name: str, argument: Quantity) -> Quantity:
+        if name == "random":
+            raise InputError("the function random is not supported", self.place)
+        if name not in _FUNCTIONS:
+            hint = did_you_mean(name, _FUNCTIONS)
+            raise InputError(f"the function '{name}' is unknown.{hint}", self.place)
+        if name in ("abs", "H"):
+            return Quantity(_FUNCTIONS[name](argument.expr), argument.power * (name == "abs"))
+        return Quantity(_FUNCTIONS[name](argument.at(0)))
+
+
+def multiplied(factors: list[Quantity]) -> Quantity:
+    return Quantity(product([each.expr for each in factors]), sum(each.power for each in factors))
+
+
+def _operation(kind: str, operands: list[Quantity]) -> Quantity:
+    first = operands[0]
+    match kind:
+        case "negative":
+            return Quantity(-first.expr, first.power)
+        case "divisor":
+            return Quantity(
+                number(math.inf) if first.expr.is_zero else 1 / first.expr, -first.power
+            )
+        case "sum":
+            return added(operands)
+        case "either":
+            return Quantity(any_of([each.expr for each in operands]))
+        case "power":
+            exponent = operands[1].at(0)
+            if exponent.is_Integer and abs(as_float(exponent)) < 10:
+                return Quantity(raised(first.expr, exponent), first.power * int(exponent))
+            return Quantity(raised(first.at(0), exponent))
+    return multiplied(operands)
+
+
+@lru_cache(maxsize=4096)
+def _parsed(text: str) -> lark.Tree:
+    if len(text) > _MOST_CHARACTERS:
+        raise InputError(f"the formula passes the limit of {_MOST_CHARACTERS} characters")
+    tree = _parser().parse(text)
+    level = [tree]
+    for _ in range(MOST_NESTING):
+        level = [part for each in level for part in each.children if isinstance(part, lark.Tree)]
+    if level:
+        raise InputError(f"the formula passes the limit of {MOST_NESTING} nested levels")
+    return tree
+
+
+@cache
+def _parser() -> lark.Lark:
+    return lark.Lark(_GRAMMAR, start="either", parser="lalr")
