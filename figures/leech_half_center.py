@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas
 from dstemplate.models.leech_half_center_hybrid import LEVELS, template
@@ -22,7 +24,7 @@ MODELS = {
     "hybrid": ("hybrid", RED),
     "maximum rule": ("hybrid, maximum rule", BLUE),
 }
-_BESIDE = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+_BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
 _STRENGTH = "spike-mediated conductance (nS)"
 
 

@@ -76,7 +76,7 @@ def worked_example(pulse: str) -> tuple[float, list[int], float]:
     )
     phase, onset = phases[phases < 0.4][-1], bursts_of(orbit, 1).onsets[0]
     pulsed = PULSES[pulse].applied(orbit.system, onset + phase * period)
-    start = {"start": orbit.state(orbit.start), "t0": orbit.start}
+    start: dict[str, Any] = {"start": orbit.state(orbit.start), "t0": orbit.start}
     run = dst.simulate(pulsed, 2.2 * period, **start, events=MARKS.values(), tol=TOL, dense=False)
     one, two = bursts_of(run, 1), bursts_of(run, 2)
     answer = np.searchsorted(two.onsets, onset)

@@ -55,7 +55,7 @@ class Spikes(Viewable):
     @property
     def intervals(self) -> Array:
         """The time from each spike to the next; in a cycle the last one wraps round."""
-        wrapped = self.times[:1] + self.period if self.period else []
+        wrapped = self.times[:1] + self.period if self.period else np.empty(0)
         return np.diff(np.concatenate([self.times, wrapped]))
 
     def to_pandas(self) -> pandas.DataFrame:
@@ -108,7 +108,7 @@ def spikes(
         )
     if not np.isfinite(v).all():
         raise InputError(f"the voltage has no value at t = {t[~np.isfinite(v)][0]:g}")
-    columns = _measured(t, v, partial(np.interp, xp=t, fp=v), threshold, prominence)
+    columns = _measured(t, v, lambda times: np.interp(times, t, v), threshold, prominence)
     return Spikes(*columns, start=t[0], end=t[-1])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from dstemplate.simulation.feedback import Drive, Feedback
 from dstemplate.simulation.orbit import Activity, Orbit
-from dstemplate.simulation.traces import Trace, peaks, reset_times
+from dstemplate.simulation.traces import Trace, peaks
 from dstemplate.system.evaluation import Array, Evaluator
 from dstemplate.system.system import System
 
@@ -53,20 +53,22 @@ def activity_of_run(run: Orbit, loop: Feedback, drive: Drive) -> Activity:
 
 
 def fires(run: Orbit, loop: Feedback) -> bool:
-    """Whether the voltage is reset, or some large rise of it feeds on itself.
+    """Whether the voltage trips its own reset, or some large rise of it feeds on itself.
 
     A passive response is stable all the way up. On the rise of a spike the Jacobian has an
     eigenvalue with a positive real part, for long enough to matter.
     """
-    if len(reset_times(run, loop.voltage)):
-        return True
+    system = run.system
+    for event in (event for event in system.events if loop.voltage in event.resets):
+        if loop.voltage in system.depends_on(event.function) and len(run.events[event.name].t):
+            return True
     trace = Trace(run, loop.voltage)
     size = magnitudes(run.y[:, loop.columns])
     rises = sorted(spike_peaks(trace.v), key=lambda rise: trace.v[rise[0]] - trace.v[rise[1]])
     for foot, top in rises[:3]:
         edges = trace.t[np.unique(np.linspace(foot, top, 25).astype(int))]
         t = (edges[:-1] + edges[1:]) / 2
-        growth = np.linalg.eigvals(jacobians(run.system, run(t), t, loop.columns, size)).real
+        growth = np.linalg.eigvals(jacobians(system, run(t), t, loop.columns, size)).real
         if np.maximum(growth.max(axis=1), 0) @ np.diff(edges) > 0.7:
             return True
     return False

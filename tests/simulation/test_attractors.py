@@ -151,6 +151,10 @@ def test_a_stimulus_gives_the_models_own_run(formula, activity):
     assert (orbit.activity, orbit.period, orbit.start, orbit.end) == (activity, None, 0, 200)
 
 
+def test_a_kick_is_no_spike():
+    assert dst.limit_cycle(model("v'=-v\nglobal 1 t-5 {v=v+1}")).activity == "rest"
+
+
 def test_a_pulse_of_no_size_is_no_stimulus():
     cell = stimulated("10+amp*(heav(t-on)-heav(t-on-long))\npar amp=0,on=5,long=20")
     period = dst.limit_cycle(dst.load("hodgkin-huxley").set(I=10)).period

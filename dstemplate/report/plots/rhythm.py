@@ -59,17 +59,17 @@ def _response(response: PhaseResponse, ax: Axes, voltage: bool = True, **style: 
     if response.second is None:
         ax.plot(response.phases, response.first, label=name or "adjoint", **style)
     else:
-        lead, dots = name and f"{name}, ", {"marker": ".", "markersize": 3} | style
-        (line,) = ax.plot(response.phases, response.first, label=f"{lead}first order", **dots)
-        dashes = {"color": line.get_color(), "linestyle": "--", "linewidth": 0.8} | style
-        ax.plot(response.phases, response.second, label=f"{lead}second order", **dashes)
+        at, lead = response.phases, name and f"{name}, "
+        (line,) = ax.plot(at, response.first, ".-", ms=3, label=f"{lead}first order", **style)
+        style = {"color": line.get_color(), "linewidth": 0.8, **style}
+        ax.plot(at, response.second, "--", label=f"{lead}second order", **style)
         if (lost := response.phases[np.isnan(response.second)]).size:
             ax.plot(lost, 0 * lost, "x", color=line.get_color(), label=f"{lead}rhythm stops")
     variable = find_voltage(response.system)
     if voltage:
         at, v = response.voltage
         shape = 0.02 + 0.96 * (v - v.min()) / np.ptp(v)
-        look = {"color": FAINT, "alpha": 0.4, "linewidth": 0.6, "zorder": 0}
+        look: dict[str, Any] = {"color": FAINT, "alpha": 0.4, "linewidth": 0.6, "zorder": 0}
         ax.plot(at, shape, transform=ax.get_xaxis_transform(), label=plain(variable), **look)
     per = "" if response.pulse else f" per {response.system.units.get(variable, 'unit kick')}"
     ax.set(
