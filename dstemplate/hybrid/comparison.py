@@ -66,7 +66,7 @@ class Comparison(Viewable):
             return self.run.reason
         error = f"voltage error {self.voltage_error:.3g}"
         if self.period_error is None:
-            return f"{self.spikes[0]} spikes against {self.full_spikes[0]}, {error}"
+            return f"spike count {self.spikes[0]} against {self.full_spikes[0]}, {error}"
         period = f"{'period' if self.converged else 'mean period'} {self.period:.5g}"
         return f"{period} against {self.full_period:.5g} ({self.period_error:+.1%}), {error}"
 

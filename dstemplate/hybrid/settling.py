@@ -29,6 +29,9 @@ _BUDGET = 1e6
 #: How many times the full model's steps a cycle may take before the hybrid is given up.
 _MOST_STEPS = 200
 
+#: How many steps of a run that reached that limit are kept.
+_STEPS_TO_DRAW = 20_000
+
 _RISE = "rise of the voltage"
 
 
@@ -80,8 +83,10 @@ def _failure(hybrid: Hybrid, run: Run, silence: float, settings: dict[str, Any])
     if run.completed:
         reason = f"{hybrid.voltage} stops rising through the middle of the full model's range"
         run = dataclasses.replace(run, outcome="silent", reason=f"{reason} at t = {silence:.6g}")
-    if run.orbit.end == run.orbit.start or run.outcome == "step limit":
+    if run.orbit.end == run.orbit.start:
         return run
+    if run.outcome == "step limit":
+        settings = settings | {"max_steps": min(settings["max_steps"], _STEPS_TO_DRAW)}
     again = hybrid.run(1.001 * (run.orbit.end - run.orbit.start), **settings)
     return dataclasses.replace(again, outcome=run.outcome, reason=run.reason)
 

@@ -159,3 +159,25 @@ def test_a_rhythm_that_has_not_settled_gives_a_mean():
     assert (found.completed, found.converged) == (True, False)
     assert 181 < found.period < 195
     assert str(found).startswith("mean period")
+
+
+@pytest.mark.parametrize(
+    ("domain", "options", "outcome"),
+    [("V > 0", {}, "domain"), ("V < 0", {}, "domain"), (None, {"max_steps": 50}, "step limit")],
+)
+def test_every_failure_can_be_shown(domain, options, outcome):
+    full = cycle("hodgkin-huxley")
+    found = compare(
+        build(full.system, Template([Motif("all", domain)]), orbit=full), full, **options
+    )
+    assert (found.outcome, str(found)) == (outcome, found.reason)
+    assert found.plot().get_legend().get_texts()[-1].get_text() == outcome
+    assert found.to_pandas()["hybrid"].isna().all()
+
+
+def test_a_loop_with_a_delay_keeps_its_past():
+    loop = dst.load(dst.loads("x'=-2*tanh(delay(x,1))\ninit x=0.5\n@ delay=2\n"), voltage="x")
+    ways = [Transition("low", "high", "x > 0"), Transition("high", "low", "x < 0")]
+    found = compare(build(loop, Template([Motif("high"), Motif("low")], ways)))
+    assert found.period == pytest.approx(4, abs=1e-3)
+    assert found.durations == pytest.approx({"high": 2, "low": 2}, abs=1e-3)
