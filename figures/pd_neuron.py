@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dstemplate.models.pd_neuron_hybrid as model_l
 import numpy as np
 import pandas
 from matplotlib import pyplot
@@ -11,7 +12,6 @@ from matplotlib.figure import Figure
 import dstemplate as dst
 from analyses.pd_neuron import conjectures, reductions, scales
 from analyses.pd_neuron.cells import MODELS, SETTINGS, branches, cell, cycle, firing
-from dstemplate.models import pd_neuron_hybrid
 from dstemplate.report.style import FAINT, INK, PAGE, PALETTE, colours
 
 TIME, VOLTAGE = "time (ms)", "V (mV)"
@@ -201,12 +201,12 @@ def fig09_model_l() -> Figure:
     """A few cycles of model L in each setting, coloured by state, and the graph of its states."""
     figure, axes = pyplot.subplot_mosaic("abc;ddd", figsize=(PAGE, 5.6), height_ratios=(2, 3.4))
     for key, setting in zip("abc", SETTINGS, strict=True):
-        lap, hybrid = reductions.lap(setting), reductions.model_l(setting)
+        lap, hybrid = reductions.lap(setting), reductions.hybrid_l(setting)
         spikes = firing(lap.orbit).spikes.times
         start, end = (0, 220) if setting == "tonic" else (spikes[0] - 80, spikes[-1] + 250)
         again = hybrid.set(lap.orbit.state(start)).run(end - start)
         again.plot(axes[key], legend=False).set(title=setting, ylim=(-78, -20))
-    pd_neuron_hybrid.TEMPLATE.plot(axes["d"]).set(title="")
+    model_l.TEMPLATE.plot(axes["d"]).set(title="")
     return figure
 
 
@@ -232,7 +232,7 @@ def periods() -> pandas.DataFrame:
 
 
 def states_of_model_l() -> pandas.DataFrame:
-    return pd_neuron_hybrid.reduced().to_pandas()
+    return model_l.reduced().to_pandas()
 
 
 def thresholds_of_model_l() -> pandas.DataFrame:

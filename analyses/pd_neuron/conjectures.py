@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import dstemplate.models.pd_neuron_hybrid as model_l
 import numpy as np
 import xarray
 
@@ -12,11 +13,10 @@ from analyses.claims import Claim
 from analyses.pd_neuron.cells import cell, cycle, pattern
 from analyses.pd_neuron.reductions import CHOSEN
 from analyses.store import by_resolution, stored
-from dstemplate.models import pd_neuron_hybrid
 
 THRESHOLDS = {"theta": "θ", "gap": "the 5 mV between U and V", "mCend": "the closing level of mC"}
 
-LOW_CALCIUM = pd_neuron_hybrid.TEMPLATE.motifs["1"].reduction.fix["Ca"]
+LOW_CALCIUM = model_l.TEMPLATE.motifs["1"].reduction.fix["Ca"]
 
 #: U charges passively. At a threshold it is held high for a while, and then reset.
 INTEGRATE_AND_FIRE = """
@@ -32,7 +32,7 @@ global 1 since-width {U=Ureset}
 @stored
 def under_threshold(name: str) -> xarray.Dataset:
     """L's pattern in both settings, as one threshold is multiplied by a factor."""
-    factors = by_resolution([0.9, 1, 1.1], np.arange(70, 131, 2) / 100)
+    factors = np.array(by_resolution(range(90, 111, 10), range(70, 131, 2))) / 100
 
     def measure(system: dst.System, setting: str, factor: float) -> dict[str, object]:
         moved = {name: factor * system.parameters[name]}
@@ -65,7 +65,7 @@ def with_simple_axon() -> dst.System:
     That spike lasts from U = V + 5 until U falls below V; it has U's mean, and ends at U's least.
     """
     orbit, axon = cycle("F", "tonic"), dst.loads(INTEGRATE_AND_FIRE)
-    full = orbit.system.set(pd_neuron_hybrid.START)
+    full = orbit.system.set(model_l.START)
     lead = full.quantity("U") - full.quantity("V")
     (start,), (end,) = orbit.crossings(lead, 5, 1), orbit.crossings(lead, 0, -1)
     top = orbit.at("U", np.linspace(start, end, 2000)).mean()
@@ -76,13 +76,13 @@ def with_simple_axon() -> dst.System:
         parameters={**full.parameters, **spike},
         events=axon.events,
     )
-    return dst.hybrid.build(simple, pd_neuron_hybrid.TEMPLATE).system
+    return dst.hybrid.build(simple, model_l.TEMPLATE).system
 
 
 @stored
 def under_simple_axon() -> xarray.Dataset:
     def measure(system: dst.System, setting: str) -> dict[str, object]:
-        return pattern(system.set(pd_neuron_hybrid.SETTINGS[setting]))
+        return pattern(system.set(model_l.SETTINGS[setting]))
 
     thresholds = np.arange(-46, -35, by_resolution(2, 1))
     return dst.sweep(

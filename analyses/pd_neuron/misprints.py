@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dstemplate.models.pd_neuron_hybrid as model_l
 import numpy as np
 
 import dstemplate as dst
@@ -9,7 +10,6 @@ from analyses.claims import Claim
 from analyses.pd_neuron.cells import ABOUT, cell, cycle, firing, pattern
 from analyses.pd_neuron.scales import GAMMA, SIGMA, dominance, time_scales
 from analyses.store import stored
-from dstemplate.models import pd_neuron_hybrid
 
 #: R / 2F in mV a kelvin.
 NERNST = 1000 * 8.314462 / (2 * 96485.33)
@@ -99,7 +99,7 @@ def the_slow_bound_is_a_quotient() -> Claim:
 
 def l_has_up_to_ten_variables() -> Claim:
     axon = {"U", "mNa", "hNa", "nU"}
-    counts = [len({*seen} | axon) for seen in pd_neuron_hybrid.reduced().seen.values()]
+    counts = [len({*seen} | axon) for seen in model_l.reduced().seen.values()]
     note = "Counted from its own list of each state's variables, with the axon's four."
     return Claim.misprint("Variables that L integrates", "6 to 9", counts, max(counts) > 9, note)
 

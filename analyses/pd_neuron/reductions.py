@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import pairwise
 
+import dstemplate.models.pd_neuron_hybrid as model_l
 import numpy as np
 
 import dstemplate as dst
 from analyses.claims import Claim
 from analyses.pd_neuron.cells import ABOUT, SETTINGS, cycle, firing
 from analyses.store import stored
-from dstemplate.models import pd_neuron_hybrid
 
-THETA = pd_neuron_hybrid.TEMPLATE.parameters["theta"]
+THETA = model_l.TEMPLATE.parameters["theta"]
 CHOSEN = "The hand-over maps and the recovery current are ours."
 
 #: For each piece of the paper's Fig. 10, its times from entry to the peak of V, and on to exit.
@@ -24,14 +24,14 @@ TIMINGS = {
 }
 
 
-def model_l(setting: str, **options: float) -> dst.hybrid.Hybrid:
-    return pd_neuron_hybrid.reduced().set(pd_neuron_hybrid.SETTINGS[setting], **options)
+def hybrid_l(setting: str, **options: float) -> dst.hybrid.Hybrid:
+    return model_l.reduced().set(model_l.SETTINGS[setting], **options)
 
 
 @stored
 def lap(setting: str, held: int = 0) -> dst.hybrid.Run:
     """One cycle of model L, with its path."""
-    hybrid = model_l(setting, held=held)
+    hybrid = hybrid_l(setting, held=held)
     return hybrid.read(dst.limit_cycle(hybrid.system))
 
 
@@ -89,7 +89,7 @@ def l_branches_between_its_states() -> Iterator[Claim]:
 @stored
 def as_printed() -> dst.Orbit:
     """Model L without the recovery current."""
-    return dst.limit_cycle(model_l("burst", recovery=0).system)
+    return dst.limit_cycle(hybrid_l("burst", recovery=0).system)
 
 
 def l_bursts_repeatedly() -> Iterator[Claim]:
@@ -108,13 +108,13 @@ def l_bursts_repeatedly() -> Iterator[Claim]:
 def planes(piece: str) -> dst.geometry.Snapshots:
     """The (mS, V) plane on entering a state, at the peak of V, and on leaving it."""
     if piece == "tonic, state 2":
-        run = model_l("tonic").run(2000)
+        run = hybrid_l("tonic").run(2000)
         visit = [stay for stay in run.stays if stay.regime == "2"][-1]
     else:
-        run, wanted = model_l("burst").run(500), ("12" if piece.endswith("2") else "34")
+        run, wanted = hybrid_l("burst").run(500), ("12" if piece.endswith("2") else "34")
         visit = next(b for a, b in pairwise(run.visits) if a.regime + b.regime == wanted)
     t = np.linspace(visit.start, visit.end, 20_001)[1:-1]
-    instants = t[[0, run.orbit.at("V", t).argmax(), -1]]
+    instants = [t[0], t[run.orbit.at("V", t).argmax()], t[-1]]
     window = {"mS": (0, 0.35), "V": (-75, -15)}
     return dst.geometry.snapshots(
         run.orbit.between(t[0], t[-1]), "mS", "V", instants, window=window
