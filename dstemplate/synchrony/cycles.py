@@ -27,7 +27,8 @@ class Clock:
     """A cycle whose phase, from 0 to 1, counts from its onset.
 
     An onset is a rise of the voltage through ``level``, with no other in the ``gap`` before it.
-    ``crossings`` are the times of all such rises in one cycle, starting with the onset.
+    ``crossings`` are the times of all such rises in one cycle, starting with the onset. If no
+    pause stands out, the gap is infinite: the cycle has phases, but no onsets to measure lags by.
     """
 
     orbit: Orbit
@@ -71,11 +72,11 @@ def clock(orbit: Orbit, level: float | None = None) -> Clock:
             )
         pauses = np.diff(times, prepend=times[-1] - orbit.period)
         *_, second, longest = np.sort(np.append(pauses, orbit.period / 16 * (len(times) == 1)))
+        onset = times[np.argmax(pauses)]
+        in_order = onset + np.sort((times - onset) % orbit.period)
         if longest > _LEAST_PAUSE * second:
-            onset = times[np.argmax(pauses)]
-            in_order = onset + np.sort((times - onset) % orbit.period)
             return Clock(orbit, orbit.period, candidate, math.sqrt(longest * second), in_order)
-    raise InputError(f"no pause marks one onset in the cycle of {name}: give another onset level")
+    return Clock(orbit, orbit.period, candidate, math.inf, in_order)
 
 
 def clocks(net: Network, level: float | None = None) -> list[Clock]:

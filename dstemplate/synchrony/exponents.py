@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dstemplate.errors import InputError, ModelWarning
+from dstemplate.errors import InputError
 from dstemplate.simulation.attractors import limit_cycle
 from dstemplate.simulation.feedback import drive, feedback
 from dstemplate.simulation.orbit import Orbit
@@ -39,7 +38,7 @@ class Stability(Viewable):
             of the matrix of strengths over its row sum. That of a pair is -1.
         multipliers: Those of each mode, largest first, if the method was Floquet's.
         along: The exponent of the mode along synchrony. On a cycle it is 0, so it shows the
-            error of the others.
+            error of the others; it is positive if the cells are chaotic.
     """
 
     orbit: Orbit
@@ -94,21 +93,19 @@ def stability(
     every_mode = [np.ones(ratios.shape[1], complex), *ratios]
     tangents = [mode_system(synchronous, mode.tolist()) for mode in every_mode]
     orbit = limit_cycle(synchronous.system, tol=tol)
-    closes = orbit.period is not None and not orbit.reason
-    if method == "floquet" and not closes:
-        raise InputError(
-            f"{orbit.system.name} has no exact cycle: {orbit.reason or orbit.activity}"
-        )
-
-    if closes and method != "orthonormalisation":
-        multipliers = [_multipliers(tangent, orbit, tol) for tangent in tangents]
-        rates = np.log([max(abs(each[0]), tol) for each in multipliers]) / (orbit.end - orbit.start)
-        _check_accuracy(orbit, abs(multipliers[0][0]))
-    else:
-        multipliers = []
-        rates = np.array([_growth_rate(tangent, orbit, time, tol) for tangent in tangents])
-    transverse = tuple(multipliers[1:]) or None
-    return Stability(orbit, tuple(synchronous.sent), ratios, rates[1:], transverse, float(rates[0]))
+    currents = tuple(synchronous.sent)
+    if method != "orthonormalisation":
+        if (obstacle := _obstacle_to_floquet(orbit, tangents[0], tol)) is None:
+            multipliers = [_multipliers(tangent, orbit, tol) for tangent in tangents]
+            largest = [max(abs(each[0]), tol) for each in multipliers]
+            along, *rates = np.log(largest) / (orbit.end - orbit.start)
+            return Stability(
+                orbit, currents, ratios, np.array(rates), tuple(multipliers[1:]), along
+            )
+        if method == "floquet":
+            raise InputError(f"{orbit.system.name} has no exact cycle: {obstacle}")
+    along, *rates = (_growth_rate(tangent, orbit, time, tol) for tangent in tangents)
+    return Stability(orbit, currents, ratios, np.array(rates), None, along)
 
 
 def transverse_system(net: System, mode: float = -1.0) -> System:
@@ -128,15 +125,16 @@ def monodromy(tangent: System, orbit: Orbit, tol: float) -> tuple[Array, list[in
     return np.hstack(carried)[columns], columns
 
 
-def _check_accuracy(cycle: Orbit, along: float) -> None:
-    system = cycle.system
+def _obstacle_to_floquet(orbit: Orbit, along: System, tol: float) -> str | None:
+    """Why one period cannot give the exponents, if it cannot."""
+    if orbit.period is None or orbit.reason:
+        return orbit.reason or f"its activity is {orbit.activity}"
+    system = orbit.system
     is_free = drive(system, feedback(system, find_voltage(system))).kind == "constant"
-    if is_free and abs(along - 1) > 0.02:
-        message = (
-            f"the cycle of {system.name} is too sensitive for accurate exponents: the multiplier "
-            f"that should be 1 is {along:.3g}"
-        )
-        warnings.warn(message, ModelWarning, stacklevel=3)
+    largest = abs(_multipliers(along, orbit, tol)[0])
+    if is_free and abs(largest - 1) > 0.02:
+        return f"it is so sensitive that the multiplier which should be 1 is {largest:.3g}"
+    return None
 
 
 def _multipliers(tangent: System, orbit: Orbit, tol: float) -> NDArray[np.complex128]:

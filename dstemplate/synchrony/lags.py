@@ -129,6 +129,8 @@ def phase_lags(
     if cycles < 1:
         raise InputError(f"the number of cycles must be at least 1, not {cycles}")
     grid, timed = _grid(starts, len(net.cells) - 1), clocks(net, onset)
+    for name in (clock.orbit.system.name for clock in timed if np.isinf(clock.gap)):
+        raise InputError(f"no pause marks one onset in the cycle of {name}: try another level")
     measure = partial(_from_start, timed=timed, grid=grid, cycles=cycles, tol=tol)
     runs = sweep(net, measure, {"start_number": np.arange(len(grid))}, workers=workers)
     failures = [str(reason) for reason in runs.failure.values if reason]

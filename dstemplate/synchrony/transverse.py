@@ -68,7 +68,7 @@ def _mode_system(system: System, sent: Mapping[str, tuple[str, ...]], is_complex
         parameters |= {part.name: 0 for part in ratio if part != ZERO}
         for name in names:
             parts = _parts(name, is_complex)
-            weighted = ratio.times(_Complex(*(definitions[part] for part in parts)))
+            weighted = ratio.times(_Complex(*(definitions.get(part, ZERO) for part in parts)))
             definitions |= dict(zip(parts, weighted, strict=False))
     events = {event.name: event for event in tangent.events}
     for switch in _sent_switches(system, [name for names in sent.values() for name in names]):

@@ -20,7 +20,7 @@ def fig_1_2_two_rhythms() -> Figure:
         orbit = cells.traces("A3", "FTM", lag, 3, **BISTABLE)
         voltages(trace, orbit, title)
         plane.plot(*orbit.evaluate(["V_1", "V_2"], orbit.grid()).T, color=GREEN, lw=0.7)
-        plane.set(xlabel="V1 (V)", ylabel="V2 (V)")
+        plane.set(xlabel="V1 (V)", ylabel="V2 (V)", xticks=[-0.04, 0, 0.04])
     return figure
 
 

@@ -39,6 +39,16 @@ def test_the_modes_have_the_multipliers_of_the_whole_network(leech):
     assert transverse[:2] == pytest.approx(np.abs(found.multipliers[0][:2]), rel=1e-4)
 
 
+def test_a_synapse_may_read_the_senders_parameters_and_definitions(leech):
+    text = "par g=0.01, n_pre=0, EK_pre=0, V_post=0\nopen=g*n_pre^3\nI=open*(V_post-EK_pre)"
+    net = pair(leech, Synapse(dst.loads(text), "I", "g"))
+    found = stability(net)
+    whole = dst.simulate(net, found.orbit.period, start=found.orbit.state(0), tol=1e-10)
+    multipliers = dst.floquet_multipliers(whole.replace(period=found.orbit.period))
+    assert np.abs(multipliers - found.multipliers[0][0]).min() < 1e-4
+    assert abs(found.multipliers[0][0] - 1) > 0.01
+
+
 def test_a_ring_has_a_mode_for_each_wavelength(circle):
     found = stability(network(circle, nx.cycle_graph(6), gap_junction(0.001)))
     cosines = np.cos(2 * np.pi * np.array([1, 2, 3]) / 6)

@@ -78,6 +78,22 @@ def test_only_paths_that_come_to_rest_make_attractors():
     assert found.points == pytest.approx(0, abs=1e-4)
 
 
+def test_a_delayed_synapse_keeps_its_past(circle):
+    text = "par g=0.05, V_pre=0\ns'=1000*(V_pre-s)\nI=-g*delay(s,0.5)\n@ delay=1"
+    net = pair(circle, dst.networks.Synapse(dst.loads(text), "I", "g"))
+    lags = phase_lags(net, [0.25], cycles=4).lags[0, :, 0]
+    assert lags[4] - lags[3] == pytest.approx(0.05 / (2 * np.pi), rel=0.1)
+
+
+def test_a_cycle_without_a_pause_has_no_lags_but_can_still_synchronise():
+    net = pair(dst.load("fitzhugh-rinzel"), gap_junction(0.5))
+    with pytest.raises(dst.InputError, match="no pause marks one onset"):
+        phase_lags(net, 2, onset=0)
+    end = synchrony.mismatch(synchrony.at_lags(net, 0.01, onset=0), onset=0)
+    assert end.voltage < 0.01
+    assert np.isnan(end.lag)
+
+
 def test_a_cell_that_is_silenced_has_no_lag(circle):
     clamp = dst.networks.constant_amplitude(200, threshold=-10, slope=10)
     run = phase_lags(network(circle, [[0, 0], [1, 0]], clamp), [0.5], cycles=4)
