@@ -154,7 +154,8 @@ def _tested(match: Match) -> Comparison | None:
     ):
         return None
     settings: dict[str, Any] = {"roles": match.roles, "sigma": match.sigma, "gamma": match.gamma}
-    return compare(build(orbit.system, template, orbit=orbit, **settings), orbit)
+    hybrid = build(orbit.system, template, orbit=orbit, at=match.entry_time, **settings)
+    return compare(hybrid, orbit)
 
 
 def _inferred(found: Explanation, budget: float) -> Explanation:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dstemplate.system.evaluation import Array
 
@@ -32,14 +33,18 @@ class DenseOutput:
         terms = [y[:-1], change, bend, change - widths * slopes[1:] - bend]
         return cls(t[:-1], widths[:, 0], np.stack(terms, axis=1))
 
-    def __call__(self, t: Array) -> Array:
+    def __call__(self, t: Array, columns: ArrayLike | None = None) -> Array:
+        """States, or just some of their variables."""
         step = np.maximum(np.searchsorted(self.starts, t, side="right") - 1, 0)
         x = np.maximum((t - self.starts[step]) / self.widths[step], 0)[..., None]
         factors = (x, 1 - x)
-        value = np.array(self.coefficients[step, -1])
+        rows, chosen = (
+            (step, slice(None)) if columns is None else (step[..., None], np.asarray(columns))
+        )
+        value = np.array(self.coefficients[rows, -1, chosen])
         for term in reversed(range(self.coefficients.shape[1] - 1)):
             value *= factors[term % 2]
-            value += self.coefficients[step, term]
+            value += self.coefficients[rows, term, chosen]
         return value
 
     def between(self, start: float, end: float) -> DenseOutput:

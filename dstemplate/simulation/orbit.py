@@ -15,6 +15,7 @@ from dstemplate.simulation.dense import DenseOutput
 from dstemplate.simulation.roots import bracketed_roots
 from dstemplate.system.evaluation import Array, Evaluator
 from dstemplate.system.expressions import Expr
+from dstemplate.system.frozen import per_structure
 from dstemplate.system.system import System
 from dstemplate.views import Viewable
 
@@ -95,7 +96,14 @@ class Orbit(Viewable):
 
     def evaluate(self, quantities: Iterable[Expr | str], t: ArrayLike) -> Array:
         """Several quantities at any times, with shape ``(*t.shape, quantities)``."""
-        return self._values(quantities, np.asarray(t, float), self(t))
+        system, times = self.system, np.asarray(t, float)
+        exprs = [system.quantity(quantity) for quantity in quantities]
+        columns = _columns_used(system, tuple(exprs))
+        if 2 * len(columns) > len(system.equations):
+            return self._values(exprs, times, self(times))
+        y = np.zeros((*times.shape, len(system.equations)))
+        y[..., columns] = self._dense()(self._inside(times), columns)
+        return self._values(exprs, times, y)
 
     def grid(self, per_step: int = 4) -> Array:
         """Times that resolve the orbit: every step cut into equal parts."""
@@ -170,7 +178,13 @@ class Orbit(Viewable):
         if all(expr.is_Symbol and expr.name in system.equations for expr in exprs):
             return y[..., [system.variables.index(expr.name) for expr in exprs]]
         past = [
-            self._dense()(t - system.value(lag))[..., system.variables.index(variable)]
+            self._dense()(t - system.value(lag), [system.variables.index(variable)])[..., 0]
             for variable, lag in system.delays.values()
         ]
         return Evaluator(system, exprs)(y, t, np.stack(past, -1) if past else None)
+
+
+@per_structure
+def _columns_used(system: System, exprs: tuple[Expr, ...]) -> np.ndarray:
+    used = system.depends_on(*exprs)
+    return np.flatnonzero([name in used for name in system.equations])
