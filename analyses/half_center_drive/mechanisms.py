@@ -118,7 +118,8 @@ def conditions_under_unequal_drive() -> Iterator[Claim]:
     for name, spec in MODELS.items():
         low, high = spec.asymmetric
         spread = np.linspace(-0.25, 1.25, by_resolution(quick=3, default=10, full=25))
-        drives = np.unique(np.maximum(low + (high - low) * spread, 0).round(3)).tolist()
+        tried = np.r_[low + (high - low) * spread, 1.02 * baseline(name)]
+        drives = np.unique(tried.clip(0).round(3)).tolist()
         met = [g1 for g1 in drives if conditions(name, "fast", g1).holds.all()]
         least, greatest = outward(name, "asymmetric").index[[0, -1]]
         held = f"from {met[0]:g} to {met[-1]:g}" if met else "nowhere"

@@ -152,10 +152,11 @@ def diagram(
     *variables, against = rates.coordinates
     if span is None:
         values = visited[:, rates.columns[-1]]
-        low, high = windows.generous(values, 3)
-        wide = (0.0 if values.min() > 0 and against in system.equations else low, high)
+        wide = windows.generous(values)
+        if against in system.equations:
+            wide = windows.limits(flow(rates.system, (against, variables[0])), 0, visited)
         survey = diagram(system, rates, visited, wide)
-        values = values if np.ptp(values) else np.array(windows.generous(values, 0.5))
+        values = values if np.ptp(values) else np.clip(windows.generous(values, 0.5), *wide)
         span = windows.around(np.r_[values, [point.value for point in survey.bifurcations]], wide)
     span = checked_span(against, span)
     sizes = np.abs(visited[:, rates.columns[:-1]]).max(axis=0)

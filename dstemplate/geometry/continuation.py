@@ -35,13 +35,14 @@ class Continuation:
         curves: list[Array] = []
         for seed in seeds:
             inside = self.span[0] <= seed[self._columns[-1]] <= self.span[1]
-            if not inside or any(self._passes(curve, seed) for curve in curves):
+            if not inside or any(self._passes(curve, seed) for curve in curves if len(curve)):
                 continue
             tangent = self.tangent(seed)
             ahead = self._follow(seed, tangent)
             closed = len(ahead) > 1 and ahead[-1] is seed
             behind = [] if closed else self._follow(seed, -tangent)[:0:-1]
-            curves.append(np.array(behind + ahead))
+            curve = np.array(behind + ahead)  # an end may lie where the equations break down
+            curves.append(curve[np.isfinite(self.rates.linearised(curve)[1]).all(axis=(1, 2))])
         return [curve for curve in curves if len(curve) > 1]
 
     def units(self, row: Array) -> Array:

@@ -13,8 +13,6 @@ from dstemplate.geometry.branches import Equilibria, diagram, leading_variable, 
 from dstemplate.geometry.fields import Field, flow, freed
 from dstemplate.simulation.orbit import Orbit
 
-_GAP = 4.0  # a ratio of neighbouring time scales that parts fast from slow
-
 
 def fast_slow(
     orbit: Orbit,
@@ -52,9 +50,10 @@ def fast_slow(
 def slow_variables(orbit: Orbit) -> tuple[str, ...]:
     """The variables that are slow on an orbit, in the model's order.
 
-    Rank those that move by the time in which each would cross its range at its top speed. Slow are
-    those beyond the first fourfold gap above the voltage, or else beyond the widest. So is any
-    whose time constant, ``1 / |∂x'/∂x|``, is longer than the usual interval between spikes.
+    They are those that cannot follow the spikes: the time constant ``1 / |∂x'/∂x|`` exceeds the
+    usual interval between peaks of the voltage, or both it and the time to cross their range at
+    top speed exceed half of that. If there are none, as in a relaxation oscillator, they are those
+    beyond the widest gap in crossing times.
     """
     system, names = freed(orbit.system, ()), np.array(orbit.system.variables)
     voltage = orbit.system.variables.index(leading_variable(orbit.system))
@@ -66,30 +65,29 @@ def slow_variables(orbit: Orbit) -> tuple[str, ...]:
     if not moving[voltage]:
         return ()
     crossing = np.where(moving, ranges, 0) / np.where(moving, speeds, 1)
-    ladder = np.sort(crossing[crossing >= crossing[voltage]])
-    gaps = np.minimum(np.diff(np.log(ladder)), np.log(_GAP))
-    slow = crossing > ladder[gaps.argmax() if len(gaps) else 0]
-
     peaks = times[1:][np.diff((rates[:, voltage] > 0).astype(int)) < 0]
-    if len(peaks) > 2:
-        pull = np.trapezoid(np.abs(np.diagonal(jacobians, 0, 1, 2)), times, axis=0) / np.ptp(times)
-        slow |= moving & (pull > 0) & (pull * np.median(np.diff(peaks)) < 1)
+    interval = np.median(np.diff(peaks)) if len(peaks) > 1 else np.ptp(times)
+    pull = np.trapezoid(np.abs(np.diagonal(jacobians, 0, 1, 2)), times, axis=0) / np.ptp(times)
+    sluggish = (crossing > interval / 2) & (pull * interval < 2)
+    slow = moving & (sluggish | (pull > 0) & (pull * interval < 1))
     slow[voltage] = False
+    ladder = np.sort(crossing[crossing >= crossing[voltage]])
+    if not slow.any() and len(ladder) > 1:
+        slow = crossing > ladder[np.diff(np.log(ladder)).argmax()]
     return tuple(names[slow].tolist())
 
 
 def most_influential(orbit: Orbit, slow: Sequence[str]) -> str:
-    """The slow variable ``s`` with the greatest ``|∂V'/∂s| · range(s)``, averaged over the orbit.
+    """The slow variable ``s`` with the greatest ``|∂V'/∂s · (s - mean s)|``, at the median time.
 
     If none acts on the voltage itself, the other fast rates decide, each relative to its range.
     """
     system = freed(orbit.system, ())
     fast = [name for name in orbit.system.variables if name not in slow]
-    rows = windows.visited(orbit, system)
+    rows = windows.rows_along(orbit, system, np.linspace(orbit.start, orbit.end, 2000))
     rates = Field(system, [system.equations[name] for name in fast], slow)
-    effects = np.abs(rates.linearised(rows)[1]).mean(axis=0) * np.ptp(
-        rows[:, rates.columns], axis=0
-    )
+    swings = rows[:, rates.columns] - rows[:, rates.columns].mean(axis=0)
+    effects = np.median(np.abs(rates.linearised(rows)[1] * swings[:, None]), axis=0)
     voltage = leading_variable(orbit.system)
     if voltage in fast and effects[fast.index(voltage)].any():
         return slow[effects[fast.index(voltage)].argmax()]

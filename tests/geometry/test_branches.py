@@ -124,3 +124,28 @@ def test_a_burst_of_another_author_starts_just_past_the_loss_of_rest(corpus, fil
     assert (diagram.against, loss.kind) == (slow, onset)
     low, high = orbit.range(slow)
     assert 0 < loss.value - low < 0.2 * (high - low)
+
+
+def test_a_gate_is_varied_between_0_and_1():
+    low, high = equilibria(dst.load("hodgkin-huxley"), "h").span
+    assert 0 <= low < high <= 1
+
+
+@pytest.mark.parametrize(
+    ("name", "slow"),
+    [("reduced-leech", "m"), ("fitzhugh-rinzel", "z"), ("purkinje-cell", "w")],
+)
+def test_the_variable_that_recovers_after_each_spike_is_not_slow(name, slow):
+    assert slow_variables(dst.limit_cycle(dst.load(name))) == (slow,)
+
+
+def test_a_relaxation_oscillator_has_a_slow_variable():
+    cell = dst.load("persistent-sodium-cell").set(theta_h=-50)
+    assert slow_variables(dst.limit_cycle(cell)) == ("h",)
+
+
+def test_a_branch_may_run_into_the_edge_of_its_equations():
+    nernst = dst.loads("par c=1\nv'=log(c)-v\ninit v=1")
+    (branch,) = equilibria(nernst, "c", (0, 2)).branches
+    assert branch["v"][branch["c"] > 1e-6] == pytest.approx(np.log(branch["c"][branch["c"] > 1e-6]))
+    assert branch["v"].min() < -10

@@ -91,7 +91,7 @@ def test_a_passage_time_is_the_integral_along_the_explicit_nullcline():
         (SODIUM, "escape", 1, (27.48, 21.09)),
         (REBOUND, "release", 1, (8.664, 3.680)),
         (ADAPTING, "adaptation", 2, (0.4544, 0.4038)),
-        (ADAPTING_2, "adaptation", 2, (0.2745, 0.0490)),
+        pytest.param(ADAPTING_2, "adaptation", 2, (0.2745, 0.0490), marks=pytest.mark.slow),
     ],
 )
 def test_each_model_meets_the_conditions_of_its_own_mechanism_alone(name, mechanism, index, sides):

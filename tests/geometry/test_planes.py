@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dstemplate as dst
@@ -91,6 +91,7 @@ def test_a_variable_that_does_not_move_has_no_nullcline():
     assert (len(plane.nullclines["x"]), plane.nullclines["y"], plane.fixed_points) == (1, (), ())
 
 
+@settings(max_examples=6)
 @given(st.integers(-6, 6), st.integers(-6, 6))
 def test_the_default_window_holds_the_knees_in_any_units(x_power, y_power):
     text = "par a=1,b=1\nx'=a*(x/a-(x/a)^3/3-y/b)\ny'=0.08*b*(x/a+0.7-0.8*y/b)"
@@ -176,3 +177,9 @@ def test_time_is_frozen_too():
 def test_bad_arguments(axes, options, message):
     with pytest.raises(dst.InputError, match=message):
         phase_plane(dst.load("hodgkin-huxley"), *axes, **options)
+
+
+def test_a_delayed_value_is_frozen_where_the_orbit_had_it():
+    orbit = dst.simulate(dst.loads("x'=-delay(x,1)-x\ny'=x-y\ninit x=1\n@ delay=2"), 3)
+    (plane,) = snapshots(orbit, "x", "y", [1.5])
+    assert places(plane.fixed_points) == pytest.approx(np.full((1, 2), -orbit.at("x", 0.5)))

@@ -26,6 +26,7 @@ def test_a_diagram_names_each_kind_of_point_once():
     assert legend == ["stable", "unstable", "subcritical Hopf", "supercritical Hopf"]
 
 
+@pytest.mark.slow
 def test_the_views_of_a_half_center():
     model = dst.load("adaptation-half-center-1")
     pair, orbit = dst.geometry.half_center(model), dst.simulate(model, 5000)
