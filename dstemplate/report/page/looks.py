@@ -1,0 +1,23 @@
+"""The colours and headings of a report, beyond those of every figure."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import cycle
+
+from dstemplate.report.style import PALETTE
+from dstemplate.system.system import System
+
+#: The inputs that are too small to be named.
+PALE = "#DDDDDD"
+
+
+def motif_colours(motifs: Iterable[str]) -> dict[str, str]:
+    """A colour a motif, from the end of the palette that the first inputs leave free."""
+    return dict(zip(motifs, cycle(PALETTE[6:]), strict=False))
+
+
+def heading(system: System, name: str) -> str:
+    """The name of a quantity, or ``time`` for ``t``, with its unit if that is known."""
+    text = "time" if name == "t" else name
+    return f"{text} ({system.units[name]})" if name in system.units else text

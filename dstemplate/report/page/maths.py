@@ -1,0 +1,147 @@
+"""Equations as plain HTML, which needs no script or font, and breaks into lines where it must."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from html import escape
+from itertools import accumulate
+from typing import NamedTuple
+
+from markupsafe import Markup
+
+from dstemplate.formats.printing import Binding, Piece, Printer
+from dstemplate.system.expressions import Expr, as_float, symbol
+from dstemplate.system.system import System
+
+_GREEK = dict(
+    zip(
+        ("alpha", "beta", "gamma", "delta", "epsilon", "theta", "kappa", "lambda", "mu", "rho"),
+        "αβγδεθκλμρ",
+        strict=True,
+    ),
+    sigma="σ",
+    tau="τ",
+    phi="φ",
+    omega="ω",
+)
+_LONGEST = 20_000  # characters of HTML in one side of an equation
+_LONGEST_LISTING = 200_000
+_CROSSINGS = {1: "rises through", -1: "falls through", 0: "crosses"}
+
+
+class Equation(NamedTuple):
+    left: Markup
+    right: Markup
+
+
+class Listing(NamedTuple):
+    """A whole model. ``omitted`` counts the equations and values for which there is no room."""
+
+    equations: list[Equation]
+    resets: list[str]
+    values: list[tuple[str, float]]
+    omitted: int
+
+
+class HtmlPrinter(Printer):
+    """``gNa`` is set as g with the subscript Na. A name in ``colours`` is marked with its own."""
+
+    plus, minus, times = " +&nbsp;", " −&nbsp;", "&#8239;"
+
+    def __init__(self, system: System, colours: Mapping[str, str] | None = None) -> None:
+        super().__init__(system)
+        self._colours = colours or {}
+
+    def name(self, name: str) -> str:
+        if name in self._colours:
+            return f'<span class="input" style="--own:{self._colours[name]}">{_set(name)}</span>'
+        return _set(name)
+
+    def number(self, value: float) -> Piece:
+        digits, _, exponent = f"{value:.6g}".partition("e")
+        if not exponent:
+            return Piece(digits)
+        return Piece(f"{digits}×10<sup>{int(exponent)}</sup>".replace("-", "−"), Binding.POWER)
+
+    def compose(self, expr: Expr) -> Piece:
+        text, binding = super().compose(expr)
+        if len(text) > _LONGEST:
+            return Piece("⋯")
+        return Piece("−" + text[1:] if text.startswith("-") else text, binding)
+
+    def power(self, base: Expr, exponent: Expr) -> Piece:
+        if exponent.is_Number and as_float(exponent) == 0.5:
+            return Piece("√" + self.operand(base, Binding.ATOM), Binding.POWER)
+        raised = f"{self.operand(base, Binding.ATOM)}<sup>{self.piece(exponent).text}</sup>"
+        return Piece(raised, Binding.POWER)
+
+    def factors(self, factors: list[Expr]) -> str:
+        numbers = sum(self.piece(factor).text[0].isdigit() for factor in factors)
+        times = " × " if numbers > 1 else self.times
+        return times.join(self.operand(factor, Binding.POWER) for factor in factors)
+
+    def quotient(self, above: list[Expr], below: list[Expr]) -> Piece:
+        top, bottom = (
+            self.piece(factors[0]).text if len(factors) == 1 else self.factors(factors)
+            for factors in (above, below)
+        )
+        if max(len(re.sub("<.*?>|&.*?;", "", side)) for side in (top, bottom)) > 32:
+            return Piece(f"{self.factors(above)} / {self._divisor(below)}", Binding.PRODUCT)
+        return Piece(_fraction(top, bottom), Binding.PRODUCT)
+
+    def relation(self, left: Expr, relation: str, right: Expr) -> str:
+        return super().relation(left, escape(relation), right)
+
+    def rate(self, variable: str) -> str:
+        return _fraction(f"d{self.name(variable)}", "d<i>t</i>")
+
+    def _divisor(self, below: list[Expr]) -> str:
+        return self.factors(below) if len(below) == 1 else self.bracket(self.factors(below))
+
+
+def equations(
+    system: System, names: Iterable[str], colours: Mapping[str, str] | None = None
+) -> list[Equation]:
+    """The differential equation or the definition of each name."""
+    show = HtmlPrinter(system, colours)
+    sides = (
+        (show.rate(name), show(system.equations[name]))
+        if name in system.equations
+        else (show(symbol(name)), show(system.definitions[name]))
+        for name in names
+    )
+    return [Equation(Markup(left), Markup(right)) for left, right in sides]
+
+
+def listing(system: System, colours: Mapping[str, str] | None = None, most: int = 200) -> Listing:
+    """The differential equations, the definitions that they use, the resets and the values."""
+    names = [*system.equations, *system.needed(*system.equations.values())]
+    shown = equations(system, names[:most], colours)
+    sizes = accumulate(len(each.left) + len(each.right) for each in shown)
+    shown = shown[: sum(size < _LONGEST_LISTING for size in sizes)]
+    show = Printer(system)
+    resets = [
+        f"When {show(event.function)} {_CROSSINGS[event.direction]} 0: "
+        + ", ".join(f"{name} ← {show(new)}" for name, new in event.resets.items())
+        for event in system.events[:20]
+        if event.resets
+    ]
+    values = {**system.parameters, **{f"{name}(0)": x for name, x in system.initial.items()}}
+    omitted = len(names) - len(shown) + max(len(values) - 2 * most, 0)
+    return Listing(shown, resets, list(values.items())[: 2 * most], omitted)
+
+
+def _set(name: str) -> str:
+    if called := re.fullmatch(r"(\w+)\((.*)\)(#\d+)?", name):
+        inside = re.sub(r"[^\W\d]\w*|.", lambda word: _set(word[0]), called[2])
+        return f"{_set(called[1])}({inside}){called[3] or ''}"
+    parts = re.fullmatch(rf"({'|'.join(_GREEK)}|[A-Za-z])_?(\w*)", name)
+    if parts is None or name.endswith("_"):
+        return escape(name)
+    letter = f"<i>{_GREEK.get(parts[1], parts[1])}</i>"
+    return f"{letter}<sub>{'∞' if parts[2] == 'inf' else parts[2]}</sub>" if parts[2] else letter
+
+
+def _fraction(top: str, bottom: str) -> str:
+    return f'<span class="fraction"><span>{top}</span><span>{bottom}</span></span>'

@@ -1,0 +1,80 @@
+"""An Explanation in one figure: the voltage by regime with its hybrid, and the inputs' shares."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dstemplate.discover.explanation import Explanation
+from dstemplate.report import style
+from dstemplate.report.page import looks
+from dstemplate.report.page.timeline import Shares, Timeline, timeline
+from dstemplate.report.plots import draw
+
+_LEGEND = {"loc": "upper left", "handlelength": 1.4, "fontsize": "small", "borderaxespad": 0}
+_LONGEST_LABEL = 16
+
+
+@draw.register
+def _explanation(found: Explanation, ax: Axes) -> None:
+    """Three panels on one time axis, as insets that fill the axes."""
+    _panels(found, timeline(found), ax)
+
+
+def save_figure(found: Explanation, line: Timeline, path: Path) -> None:
+    """The figure, two journal columns wide."""
+    with matplotlib.rc_context({**style.SETTINGS, "figure.constrained_layout.use": False}):
+        figure = Figure(figsize=(style.PAGE, 4.4))
+        _panels(found, line, figure.add_axes((0.09, 0.1, 0.73, 0.83)))
+        figure.savefig(path)
+
+
+def _panels(found: Explanation, line: Timeline, ax: Axes) -> None:
+    ax.set_axis_off()
+    ax.set_title(style.plain(found.system.name))
+    omega = ax.inset_axes((0, 0, 1, 0.22), xlim=line.span)
+    psi = ax.inset_axes((0, 0.27, 1, 0.22), sharex=omega)
+    voltage = ax.inset_axes((0, 0.54, 1, 0.46), sharex=omega)
+    _voltage(found, line, voltage)
+    colours = style.colours(found.scales.inputs)
+    layers = _shares(line.shares["psi"], colours, psi) | _shares(
+        line.shares["omega"], colours, omega
+    )
+    _legend(psi, layers)
+    psi.set_ylabel("share of Ψ (%)")
+    omega.set(ylabel="share of Ω (%)", xlabel=style.label(found.system, "t"))
+    for upper in (voltage, psi):
+        upper.tick_params(labelbottom=False)
+
+
+def _voltage(found: Explanation, line: Timeline, ax: Axes) -> None:
+    t, colours = line.voltage.t, looks.motif_colours(found.match.template)
+    ax.plot(t, line.marked(-1), color=style.FAINT if found.match.regimes else style.INK)
+    curves = {
+        name: ax.plot(t, line.marked(index), color=colour, linewidth=1.6)[0]
+        for index, (name, colour) in enumerate(colours.items())
+        if index in line.motifs
+    }
+    if line.hybrid:
+        curves["hybrid"] = ax.plot(*line.hybrid, "--", color=style.INK, linewidth=0.7)[0]
+    ax.set_ylabel(style.label(found.system, found.voltage))
+    _legend(ax, dict(curves))
+
+
+def _shares(shares: Shares, colours: dict[str, str], ax: Axes) -> dict[str, Artist]:
+    heights = 100 * np.array([*shares.inputs.values(), shares.others])
+    own = [*map(colours.get, shares.inputs), looks.PALE]
+    layers = ax.stackplot(shares.t, heights, colors=own, linewidth=0)
+    ax.set(ylim=(0, 100), yticks=(0, 50, 100))
+    return dict(zip(shares.inputs, layers, strict=False))
+
+
+def _legend(ax: Axes, artists: dict[str, Artist]) -> None:
+    if artists:
+        labels = [style.plain(name[:_LONGEST_LABEL]) for name in artists]
+        ax.legend(artists.values(), labels, bbox_to_anchor=(1.02, 1), **_LEGEND)
