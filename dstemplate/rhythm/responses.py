@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Literal, TypeAlias
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 Sign: TypeAlias = Literal["advance", "delay"]
 
 _PATIENCE = 6  # periods to wait for the second onset
+_LEAD = 1e-9  # periods from the start of a run to its pulse
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,8 +111,8 @@ def prc(
         raise InputError(f"{message} {len(onsets)}")
     period = float(onsets[1] - onsets[0])
     pulse = pulse or Pulse.gentle(orbit, period)
-    times = onsets[0] + period * at
-    trials = _Trials(marker, marks, orbit.start, onsets, times, orbit(times - 1e-9 * period), tol)
+    starts = [(t, orbit.state(t)) for t in onsets[0] + period * (at - _LEAD)]
+    trials = _Trials(marker, marks, orbit.start, onsets, starts, tol)
     pulsed = pulse.applied(orbit.system, 0.0)
     results = sweep(pulsed, trials, {"trial": np.arange(len(at))}, workers=workers)
     first, second = (
@@ -135,29 +136,23 @@ class _Trials:
     marks: Mapping[str, Array]
     since: float
     onsets: Array
-    times: Array
-    states: Array
+    starts: Sequence[tuple[float, Mapping[str, float]]]
     tol: float
 
     def __call__(self, system: System, trial: int) -> dict[str, float]:
-        period, time = self.onsets[1] - self.onsets[0], self.times[int(trial)]
-        system = system.set({PULSE_TIME: time})
-        t, start = (
-            time - 1e-9 * period,
-            dict(zip(system.variables, self.states[int(trial)], strict=True)),
-        )
+        period, (t, start) = self.onsets[1] - self.onsets[0], self.starts[int(trial)]
+        system = system.set({PULSE_TIME: t + _LEAD * period})
+        run_for = partial(simulate, system, events=self.marker.events, tol=self.tol, dense=False)
         # The onset at phase 0 has happened, even for a pulse at that very instant.
-        known = max(t, self.onsets[0] + 1e-7 * period)
+        begun = self.onsets[0] + 100 * _LEAD * period
+        known = max(t, begun)
         marks = {name: times[times <= known] for name, times in self.marks.items()}
         for until in self.onsets[2] + period * np.arange(0.05, _PATIENCE, 0.5):
-            events = self.marker.events
-            run = simulate(
-                system, until - t, start=start, t0=t, events=events, tol=self.tol, dense=False
-            )
+            run = run_for(until - t, start=start, t0=t)
             for name, times in marks.items():
                 marks[name] = np.append(times, run.events[name].t[run.events[name].t > known])
             later = self.marker.onsets(marks, self.since)
-            later = later[later > self.onsets[0] + 1e-7 * period]
+            later = later[later > begun]
             if len(later) > 1 or run.outcome != "completed":
                 break
             t, start = run.end, run.final
