@@ -20,6 +20,7 @@ PRINTED_PERIODS = {"IN": 15.1128, "HH": 17.0882, "WB": 8.3756, "HN": 141}
 
 @stored
 def cycle(model: str) -> dst.Orbit:
+    """One period, from t = 0 at the lowest voltage to ``end``."""
     return dst.limit_cycle(dst.load(MODELS[model]))
 
 
@@ -30,7 +31,7 @@ def period_of(cell: dst.System) -> float:
 
 def periods() -> Iterator[Claim]:
     for model in ("IN", "WB"):
-        yield Claim.close(f"{model} period", PRINTED_PERIODS[model], cycle(model).period, 5e-5)
+        yield Claim.close(f"{model} period", PRINTED_PERIODS[model], cycle(model).end, 5e-5)
 
     leech = cycle("HN").system
     parts = dst.dominant_scales(cycle("HN")).decomposition
@@ -43,7 +44,7 @@ def periods() -> Iterator[Claim]:
         "et al. (2001), so we allow 1%. With an instantaneous m it is "
         f"{period_of(instantaneous):.2f}."
     )
-    yield Claim.close("HN period", PRINTED_PERIODS["HN"], cycle("HN").period, 1.41, note, "chosen")
+    yield Claim.close("HN period", PRINTED_PERIODS["HN"], cycle("HN").end, 1.41, note, "chosen")
 
 
 def sodium_gating() -> Claim:

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from dstemplate.discover.validity import lasting_roles
 from dstemplate.errors import InputError, IntegrationError
 from dstemplate.progress import progress as progress_bar
 from dstemplate.simulation.activity import jacobians, magnitudes
@@ -133,7 +134,7 @@ def fit(
     evaluations = 300 * len(free) if evaluations is None else evaluations
     if evaluations < 1 or seed < 0:
         raise InputError("the number of evaluations must be positive, and the seed not negative")
-    roles = template.bind(system, roles, partly=True)
+    roles = lasting_roles(template, system, roles)
 
     def check(point: Array, **options: float) -> Match:
         orbit = limit_cycle(system.set(box.values(point)), **options)
@@ -184,7 +185,7 @@ class _Box:
         self._low, self._high = np.array(list(self.bounds.values())).T
         self._is_logarithmic = (self._low > 0) & (self._high >= 100 * self._low)
         known = {**system.parameters, **system.initial}
-        start = [known.get(name, np.mean(bounds)) for name, bounds in self.bounds.items()]
+        start = [known.get(name, sum(bounds) / 2) for name, bounds in self.bounds.items()]
         self._origin = self._scaled(self._low)
         self._width = self._scaled(self._high) - self._origin
         self.start = (

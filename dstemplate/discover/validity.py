@@ -119,7 +119,7 @@ def validity_map(
     thresholds(sigma, gamma)
     if not 1e-14 <= tol < 1:
         raise InputError(f"the tolerance must be between 1e-14 and 1, not {tol:g}")
-    roles = template.bind(system, roles, partly=True)
+    roles = lasting_roles(template, system, roles)
     own = {name.lower() if system.ignore_case else name for name in system.settable}
     keywords = tuple(name for name in (*_THRESHOLDS, *template.parameters) if name not in own)
     for name in (name for name in over if name in keywords and name in _THRESHOLDS):
@@ -140,6 +140,15 @@ def validity_map(
         progress=progress,
     )
     return ValidityMap(system, template, data, time.perf_counter() - began)
+
+
+def lasting_roles(template: Template, system: System, given: Roles | None) -> Roles:
+    """The roles to keep as parameters move: the user's, and those that a name fills.
+
+    A level that is measured on an orbit has to be measured again on each.
+    """
+    found = template.bind(system, given, partly=True)
+    return {role: x for role, x in found.items() if isinstance(x, str) or role in (given or ())}
 
 
 @dataclass

@@ -6,7 +6,7 @@ kinetics, so names, units and the zero of voltage play no part.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -104,7 +104,7 @@ class Clamp:
             if what == "steady" and abs(swing := curve[-1] - curve[0]) > 0
             for current in parts.inputs[name].currents
         ]
-        taus = np.concatenate([gate.tau for gate in self.gates] or [[]])
+        taus = np.ravel([gate.tau for gate in self.gates])
         taus = taus[np.isfinite(taus) & (taus > 0)]
         self.times = np.geomspace(taus.min() / 3, 3 * taus.max(), 48) if len(taus) else np.ones(1)
 
@@ -133,7 +133,7 @@ class Clamp:
     def _at(self, v: Array, gates: dict[str, Array] | None = None) -> dict[tuple[str, str], Array]:
         system = self._parts.system
         states = np.empty((len(v), len(system.variables)))
-        values = {**system.initial, **(gates or {}), self._parts.voltage: v}
+        values: dict[str, Any] = {**system.initial, **(gates or {}), self._parts.voltage: v}
         for column, value in enumerate(values.values()):
             states[:, column] = value
         return dict(zip(self._probes, self._read(states, system.start_time).T, strict=True))
@@ -166,7 +166,7 @@ def _probes(model: System, voltage: str) -> dict[tuple[str, str], Expr]:
         used = () if expr is None else parts.system.depends_on(expr)
         return {name for name in used if name in model.equations} == {voltage}
 
-    probes = {}
+    probes: dict[tuple[str, str], Expr] = {}
     for name, current in parts.currents.items():
         probes |= {("current", name): current.value, ("conductance", name): current.conductance}
         probes |= {} if current.reversal is None else {("reversal", name): current.reversal}

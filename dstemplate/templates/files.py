@@ -139,7 +139,8 @@ class _Table:
                 hint = did_you_mean(key, _KEYS[what]) or f" It takes {', '.join(_KEYS[what])}."
                 raise self.error(f"the {what} has the unknown key '{key}'.{hint}", key)
             wanted = _KEYS[what][key]
-            if type(value) is not wanted or (wanted is list and set(map(type, value)) - {dict}):
+            is_plain_list = isinstance(value, list) and not all(type(x) is dict for x in value)
+            if is_plain_list or type(value) is not wanted:
                 raise self.error(f"'{key}' must be written as {_WANTED[wanted]}", key)
         for key in _REQUIRED[what]:
             if key not in self.data:

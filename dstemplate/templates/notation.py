@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 import operator
+import re
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
@@ -31,7 +32,7 @@ _SETS = {
         for spelling in (letter, measure)
     },
 }
-_MOST_CHARACTERS = 1500  # keeps any nesting within Python's limit on recursion
+_MOST_OPERATORS = 200  # keeps any nesting within Python's limit on recursion
 _EXAMPLES = "m = A_psi[1], m in A_omega, h not in F, omega[m] > omega[n], V > -20 or V falling"
 
 
@@ -42,8 +43,9 @@ def parse_rule(text: str | Rule) -> Rule:
 
 def formula(text: str | float) -> Expr:
     """The expression for a number, or for arithmetic on names."""
-    is_number = isinstance(text, int | float) and not isinstance(text, bool)
-    return _parse(repr(float(text)) if is_number and math.isfinite(text) else text, "formula")
+    if isinstance(text, int | float) and not isinstance(text, bool):
+        return _finite(expressions.number(text))
+    return _parse(text, "formula")
 
 
 def _parse(text: Any, start: str) -> Any:
@@ -51,8 +53,8 @@ def _parse(text: Any, start: str) -> Any:
 
     if not isinstance(text, str):
         raise InputError(f"a {start} must be text, not {text!r}")
-    if len(text) > _MOST_CHARACTERS:
-        raise InputError(f"the {start} is too long: it has over {_MOST_CHARACTERS} characters")
+    if len(re.findall(r"[(^*]|\b(?:and|or)\b", text)) > _MOST_OPERATORS:
+        raise InputError(f"the {start} is too long: it has over {_MOST_OPERATORS} operators")
     try:
         return _parser().parse(text, start)
     except UnexpectedInput as error:

@@ -21,12 +21,13 @@ def _plane(gate: str, *dropped: str) -> Reduction:
 _threshold = leader("m", "psi") & leader("m", "omega") & modulatory("n", "omega")
 _both_matter = (active("m") | modulatory("m")) & (active("n") | modulatory("n"))
 _neither_is_fast = ~fast("h") & ~fast("n")
+_peak = active("n") & _neither_is_fast
 
 _motifs = {
     motif.name: motif
     for motif in (
         Motif("I", active("m"), _plane("m"), "approach and upstroke"),
-        Motif("II", active("n") & _neither_is_fast, _plane("n", "leak", "applied"), "peak"),
+        Motif("II", _peak, _plane("n", "leak", "applied"), "peak"),
         Motif("III", _both_matter & _neither_is_fast, _plane("h", "leak", "applied"), "early fall"),
         Motif("IV", None, _plane("m", "leak", "applied"), "downstroke"),
         Motif("V", None, Reduction(keep=("n",), slave=("m", "h")), "recovery"),
@@ -52,9 +53,7 @@ action_potential = Template(
 action_potential_printed = action_potential.replace(
     name="action-potential-printed",
     description="the action potential as printed, with m ∉ A_Ψ at the peak and n ∈ S before it",
-    motifs=(
-        _motifs | {"II": replace(_motifs["II"], domain=~active("m") & _motifs["II"].domain)}
-    ).values(),
+    motifs=(_motifs | {"II": replace(_motifs["II"], domain=~active("m") & _peak)}).values(),
     transitions=[
         replace(way, rule=way.rule & slow("n")) if way.source == "I" else way
         for way in action_potential.transitions

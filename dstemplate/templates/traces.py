@@ -55,8 +55,8 @@ class Traces:
         """The margin at the samples from ``first`` up to, but without, ``last``."""
         if first >= 0 and last <= self.size:
             return self._values[rule][first:last]
-        mode = "clip" if self.period is None else "wrap"
-        return self._values[rule].take(np.arange(first, last), mode=mode)  # type: ignore[call-overload]
+        indices = np.arange(first, last)
+        return self._values[rule].take(indices, mode="clip" if self.period is None else "wrap")
 
     def changes(self, rule: Rule, to: bool = True) -> NDArray[np.intp]:
         """The indices, within one period, at which a rule becomes true, or false."""

@@ -56,6 +56,24 @@ def test_a_template_s_own_level_is_an_axis(cell):
     assert found["holds"].values.tolist() == [True, False]
 
 
+@pytest.mark.slow
+def test_levels_that_come_from_the_orbit_are_measured_at_each_point():
+    pair, thresholds = dst.load("persistent-sodium-half-center"), [-43, -35, -14]
+    found = dst.validity_map(pair, {"theta_syn": thresholds}, "release")
+    orbits = (dst.limit_cycle(pair.set(theta_syn=theta)) for theta in thresholds)
+    singly = [dst.templates.release.check(orbit).margin for orbit in orbits]
+    assert found["margin"].values == pytest.approx(singly, abs=0.01)
+    assert found["holds"].values.tolist() == [False, False, True]
+
+
+@pytest.mark.slow
+def test_two_workers_give_the_same_map(cell):
+    over = {"I": np.linspace(0, 40, 20), "gNa": np.linspace(80, 200, 20)}
+    one, two = (dst.validity_map(cell, over, workers=workers).data for workers in (1, 2))
+    assert one.violation.equals(two.violation)
+    np.testing.assert_allclose(one.margin, two.margin, atol=2e-3)
+
+
 def test_the_hybrid_s_error_is_added(cell):
     found = dst.validity_map(cell, {"I": [0, 8]}, hybrid=True)
     assert found["outcome"].values.tolist() == ["not run", "completed"]

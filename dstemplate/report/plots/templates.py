@@ -114,5 +114,5 @@ def shade_regimes(ax: Axes, match: Match) -> None:
         about = textwrap.shorten(match.template.motifs[name].description, 30, placeholder="…")
         if stays:
             label = style.plain(f"{name}: {about}" if about else name)
-            paint = {"facecolor": colour, "alpha": 0.2, "label": label}
-            ax.broken_barh(stays, (0, 1), transform=ax.get_xaxis_transform(), **paint)
+            tall = ax.get_xaxis_transform()
+            ax.broken_barh(stays, (0, 1), transform=tall, facecolor=colour, alpha=0.2, label=label)

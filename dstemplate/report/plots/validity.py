@@ -55,8 +55,8 @@ def _map(
     if len(axes) == 2 and "holds" in data and 0 < data["holds"].mean() < 1:
         x, y, holds = (data[name].values.astype(float) for name in (*axes, "holds"))
         ax.contour(x, y, holds, [0.5], colors=style.INK, linewidths=0.8)
-    for set_label, name in zip((ax.set_xlabel, ax.set_ylabel), axes, strict=False):
-        set_label(style.label(found.system, name))
+    for axis, name in zip((ax.xaxis, ax.yaxis), axes, strict=False):
+        axis.set_label_text(style.label(found.system, name))
     where = "".join(f", {name} = {float(data[name]):g}" for name in cuts)
     ax.set_title(style.plain(f"{found.template.name} on {found.system.name}{where}"))
 
