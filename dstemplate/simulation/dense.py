@@ -24,15 +24,6 @@ class DenseOutput:
     widths: Array
     coefficients: Array  # (steps, terms, variables)
 
-    @classmethod
-    def hermite(cls, t: Array, y: Array, slopes: Array) -> DenseOutput:
-        """The cubics that match the given states and slopes."""
-        widths = np.diff(t)[:, None]
-        change = np.diff(y, axis=0)
-        bend = widths * slopes[:-1] - change
-        terms = [y[:-1], change, bend, change - widths * slopes[1:] - bend]
-        return cls(t[:-1], widths[:, 0], np.stack(terms, axis=1))
-
     def __call__(self, t: Array, columns: ArrayLike | None = None) -> Array:
         """States, or just some of their variables."""
         step = np.maximum(np.searchsorted(self.starts, t, side="right") - 1, 0)
