@@ -87,11 +87,11 @@ def one_cell_holds_the_other() -> Iterator[Claim]:
 
 @stored
 def traces(name: str, kind: str, lag: float, cycles: int = 3, **values: float) -> dst.Orbit:
-    """The last few cycles of a pair that has run for 60 from a lag."""
+    """A few cycles from an onset of cell 1, of a pair that has run for 60 from a lag."""
     net = synchrony.at_lags(pair(name, kind, **values), lag, onset=LEECH.onset)
-    period = cycle(name).end
-    settled = dst.simulate(net, 60 * period, dense=False).final
-    return dst.simulate(net, cycles * period, start=settled)
+    period, onset = cycle(name).end, dst.Event.crossing("V_1", LEECH.onset)
+    last = dst.simulate(net, 60 * period, events=[onset], dense=False).events["V_1"].y[-1]
+    return dst.simulate(net, cycles * period, start=dict(zip(net.variables, last, strict=True)))
 
 
 CLAIMS = [

@@ -15,7 +15,8 @@ from analyses.phase_locking.setting import SYNAPSES, outcome, pair
 from analyses.store import by_resolution, stored
 from dstemplate import synchrony
 
-NEAR, FAR = 0.003, 0.4  # the lags from which the maps start
+#: The lags from which the maps start. Bursts of many spikes need the least, to start within one.
+NEAREST, NEAR, FAR = 1e-5, 0.003, 0.4
 
 #: For each cell: the range of thresholds, that of strengths, and the default grid's shape.
 PLANES = {

@@ -181,7 +181,7 @@ def _settled(net: Network, timed: Sequence[Clock], cycles: int, tol: float) -> M
     for t0 in net.start_time + time * np.arange(math.ceil(cycles / each)):
         run = simulate(net, time, t0=t0, events=events, tol=tol)
         before, now = now, _at_the_end(net, timed, run, [run.events[e.name].t for e in events])
-        have_met = now.voltage < cutoff / 100 and not now.voltage > before.voltage
+        have_met = now.voltage < cutoff / 100 and now.voltage <= before.voltage
         if have_met or (now.voltage > cutoff and abs(now.lag - before.lag) < 1e-4 * now.lag):
             break
         net = net.set(run.final)

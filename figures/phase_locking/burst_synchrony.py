@@ -153,26 +153,26 @@ def fig_4_13_synchronisation_zones() -> Figure:
 
 
 def fig_4_14_long_bursts() -> Figure:
-    """Fig. 4.14. Spike synchrony (dark) of the seventeen-spike pair, from a lag of 0.003."""
+    """Fig. 4.14. Spike synchrony (dark) of the seventeen-spike pair, from a lag of 0.00001."""
     figure, axes = grid(1, 4, sharey=True)
     for ax, kind in zip(axes, SYNAPSES, strict=True):
-        mesh = heat(ax, synapses.plane("B17", kind).voltage, 0.08, kind)
+        mesh = heat(ax, synapses.plane("B17", kind, synapses.NEAREST).voltage, 0.08, kind)
         ax.label_outer()
     figure.colorbar(mesh, ax=axes, label=MISMATCH)
     return figure
 
 
 def fig_4_15_other_cells() -> Figure:
-    """Fig. 4.15. The final lag of the Sherman and Purkinje pairs from 0.003, on two scales."""
+    """Fig. 4.15. The final lag of the Sherman pair from 0.003, and of the Purkinje pair from
+    0.00001, each on two scales.
+    """
     figure, axes = grid(2, 2)
-    for row, (name, unit) in zip(
-        axes.reshape(2, 2), {"Sherman": "V", "Purkinje": "mV"}.items(), strict=True
-    ):
+    shown = (("Sherman", "V", synapses.NEAR), ("Purkinje", "mV", synapses.NEAREST))
+    for row, (name, unit, start) in zip(axes.reshape(2, 2), shown, strict=True):
+        lags = synapses.plane(name, "FTM", start).lag
         for ax, top in zip(row, (0.5, 0.001), strict=True):
-            labels = {"xlabel": f"threshold ({unit})", "ylabel": "g"}
-            figure.colorbar(
-                heat(ax, synapses.plane(name).lag, top, name, True, **labels), label=LAG
-            )
+            mesh = heat(ax, lags, top, name, xlabel=f"threshold ({unit})", ylabel="g")
+            figure.colorbar(mesh, label=LAG)
     return figure
 
 

@@ -29,7 +29,7 @@ def fig_3_2_voltage_basins() -> Figure:
     """
     figure, axes = grid(1, 4, sharey=True)
     for ax, phase in zip(axes, (*basins.SPIKING, *basins.QUIESCENT), strict=True):
-        basins.voltage_basin(phase).plot(ax)
+        basins.voltage_basin(phase).plot(ax).set_xticks([-0.04, 0, 0.04])
         ax.set_title(f"{'spiking' if phase in basins.SPIKING else 'quiescent'}, {phase}")
         ax.label_outer()
     return figure
@@ -45,14 +45,14 @@ def fig_3_3_the_two_terms() -> Figure:
     for shown, colour in ((terms.growth <= 0, BLUE), (terms.growth > 0, RED)):
         trace.plot(terms.t, np.where(shown | np.roll(shown, 1), v, np.nan), color=colour)
     trace.set(xlabel="time (s)", ylabel="V (V)")
-    terms.plot(both).set(ylabel="conductance (nS)", ylim=(-0.5, 5))
+    terms.plot(both).set(ylabel="conductance (nS)", ylim=(-0.5, 6))
     basins.zone(g_syn=0.3, theta_syn=-0.02).plot(zone)
     return figure
 
 
 def fig_3_4_and_3_5_against_the_threshold() -> Figure:
     """Figs. 3.4, 3.5. At g = 0.3 nS synchrony is stable (shaded) on two intervals. The mean of
-    S1 + S2 follows the right end of the second, but misses the gap between them.
+    S1 + S2 follows the right end of the second, but is negative in much of the gap too.
     """
     figure, axes = grid(1, 2, height=2.3, sharex=True)
     curves, edges = exponents.against_threshold(), exponents.changes_of_sign("L")

@@ -113,9 +113,9 @@ def _stability(stability: Stability, ax: Axes) -> None:
 
 @draw.register
 def _terms(terms: SynapticTerms, ax: Axes) -> None:
-    ax.plot(terms.t, terms.s1, color=BLUE, label="S1, synchronising")
+    ax.plot(terms.t, terms.s1, color=BLUE, label="S1")
     ax.plot(terms.t, terms.s2, color=RED, label="S2")
-    ax.axhline(terms.mean, color=INK, lw=0.7, ls="--", label=f"mean of the sum, {terms.mean:.3g}")
+    ax.axhline(terms.mean, color=INK, lw=0.7, ls="--", label=f"mean, {terms.mean:.3g}")
     ax.set(xlabel=label(terms.orbit.system, "t"), ylabel="conductance")
     ax.legend()
 
