@@ -103,9 +103,9 @@ def _csv(thing: Any) -> str:
     if any(table.index.names) or not pandas.api.types.is_integer_dtype(table.index):
         table = table.reset_index(allow_duplicates=True)
     table = table.apply(
-        lambda column: column if column.dtype.kind in "fiub" else column.map(_inert)
+        lambda column: column if column.dtype.kind in "fiub" else column.map(inert)
     )
-    return str(table.rename(columns=_inert).to_csv(index=False, lineterminator="\n"))
+    return str(table.rename(columns=inert).to_csv(index=False, lineterminator="\n"))
 
 
 def _is_pandas(thing: object) -> bool:
@@ -114,7 +114,7 @@ def _is_pandas(thing: object) -> bool:
     return isinstance(thing, pandas.DataFrame | pandas.Series)
 
 
-def _inert(value: object) -> object:
+def inert(value: object) -> object:
     """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
     if isinstance(value, tuple | list):
         value = " ".join(map(str, value))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import os
 import re
 import shutil
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dstemplate.errors import InputError, Location
-from dstemplate.formats.exporting import export
+from dstemplate.formats.exporting import inert
 from dstemplate.progress import notice
 from dstemplate.system.system import System
 
@@ -60,10 +61,19 @@ def write(found: Explanation, folder: Path) -> Path:
         page = render(found, line, str(folder / TEMPLATE))
         (drafts / PAGE).write_text(page, encoding="utf-8", errors="replace")
         save_figure(found, line, drafts / FIGURE)
-        export(found.scales, drafts / EPOCHS)
+        _save_epochs(found, drafts / EPOCHS)
         found.match.template.save(drafts / TEMPLATE)
         _install(drafts, folder)
     return folder / PAGE
+
+
+def _save_epochs(found: Explanation, path: Path) -> None:
+    """What ``export`` writes of the scales, without the wait for pandas to be imported."""
+    epochs = found.scales.epochs
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(("epoch", *epochs[0]._fields))
+        table.writerows((number, *map(inert, epoch)) for number, epoch in enumerate(epochs))
 
 
 def _install(drafts: Path, folder: Path) -> None:

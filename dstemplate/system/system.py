@@ -11,7 +11,7 @@ from collections import ChainMap
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dstemplate.errors import InputError, Location, did_you_mean
 from dstemplate.system.derivatives import Differential
@@ -19,6 +19,9 @@ from dstemplate.system.events import Event
 from dstemplate.system.expressions import Expr, expression, names_in, substitute, symbol, value_of
 from dstemplate.system.frozen import Frozen
 from dstemplate.views import Viewable
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class Delay(NamedTuple):
@@ -194,6 +197,18 @@ class System(Viewable):
         """A digest of the equations and values that is the same in every process."""
         parts = (self.structure, self.outputs, self.parameters, self.initial, self.start_time)
         return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A row for each variable, with its start, and for each parameter, with its value."""
+        import pandas
+
+        kinds = {"variable": self.initial, "parameter": self.parameters}
+        rows = [
+            (name, kind, value, self.units.get(name, ""))
+            for kind, values in kinds.items()
+            for name, value in values.items()
+        ]
+        return pandas.DataFrame(rows, columns=["name", "kind", "value", "unit"]).set_index("name")
 
     @cached_property
     def _constants(self) -> frozenset[str]:

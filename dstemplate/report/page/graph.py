@@ -12,7 +12,7 @@ from dstemplate.report.page import looks
 from dstemplate.system.evaluation import Array
 from dstemplate.templates.template import Template
 
-_BOX = np.array([132.0, 58.0])
+_BOX = np.array([136.0, 58.0])
 _GAP = 5.0  # between a box and an arrow
 _MOST_MOTIFS, _MOST_ARROWS = 40, 120
 
@@ -73,7 +73,7 @@ def _short(name: str) -> str:
 
 
 def _lines(description: str) -> list[str]:
-    return textwrap.wrap(description, 22, max_lines=2, placeholder="…")
+    return textwrap.wrap(description, 19, max_lines=2, placeholder="…")
 
 
 def _bow(start: Array, end: Array) -> Array:

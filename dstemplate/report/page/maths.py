@@ -133,6 +133,10 @@ def listing(system: System, colours: Mapping[str, str] | None = None, most: int 
 
 
 def _set(name: str) -> str:
+    if steady := re.fullmatch(r".+\.steady\[(.+)\]", name):  # as the decomposition names it
+        return f"{_set(steady[1])}<sub>∞</sub>"
+    if frozen := re.fullmatch(r"(.+)_frozen", name):
+        return f'<span class="frozen" title="frozen">{_set(frozen[1])}</span>'
     if called := re.fullmatch(r"(\w+)\((.*)\)(#\d+)?", name):
         inside = re.sub(r"[^\W\d]\w*|.", lambda word: _set(word[0]), called[2])
         return f"{_set(called[1])}({inside}){called[3] or ''}"

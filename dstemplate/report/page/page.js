@@ -10,7 +10,7 @@ const INK = "#222", FAINT = "#999", FAILURE = "#b2182b";
 const MARGIN = { l: 58, r: 8, t: 8, b: 44 };
 const AXIS = { zeroline: false, gridcolor: "#eee", linecolor: FAINT, ticks: "outside", ticklen: 3, tickcolor: FAINT };
 const FONT = { family: getComputedStyle(document.body).fontFamily, size: 12, color: INK };
-const LEGEND = { orientation: "h", x: 0, y: 1, yanchor: "bottom" };
+const LEGEND = { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" };
 const CONFIG = { responsive: true, displaylogo: false, showTips: false, displayModeBar: false, doubleClick: "reset" };
 const FIXED_POINTS = {
   stable: { symbol: "circle", color: INK },

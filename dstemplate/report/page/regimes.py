@@ -35,6 +35,7 @@ class Card(NamedTuple):
     reduction: str
     equations: list[Equation]
     omitted: int
+    freezes: bool
     demands: list[Demand]
 
 
@@ -55,7 +56,8 @@ def cards(
         findings = [each for each in match.findings if each.motif == name] if match else []
         demands = list(_demands(template, name, findings))[:_MOST_DEMANDS]
         about = (name, motif.description, own[name], str(motif.reduction))
-        made.append(Card(index, *about, shown, len(names) - len(shown), demands))
+        freezes = any('class="frozen"' in each.right for each in shown)
+        made.append(Card(index, *about, shown, len(names) - len(shown), freezes, demands))
     return made
 
 

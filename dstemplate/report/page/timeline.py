@@ -130,11 +130,14 @@ def _hybrid(comparison: Comparison) -> Trace | None:
     orbit, full, shift = comparison.orbit, comparison.full, comparison.shift
     if len(orbit.t) < 2:
         return None
-    end = full.end
-    if full.period and not comparison.period:  # a failure or a single pass: show how it ends
+    start, end = full.start, full.end
+    if full.period and orbit.period and orbit.period < full.period:  # one cycle, about the peak
+        peak = full.t[full[comparison.hybrid.voltage].argmax()]
+        start, end = peak + (np.array([start, end]) - peak) * orbit.period / full.period
+    elif full.period and not comparison.period:  # a failure or a single pass: show how it ends
         shift -= max(0, math.ceil((orbit.end + shift - full.start) / full.period) - 2) * full.period
         end += full.period
-    t = _repeated(orbit, shift, full.start, end) - shift
+    t = _repeated(orbit, shift, start, end) - shift
     if len(t) < 2:
         return None
     t, v = _trace(orbit, comparison.hybrid.voltage, t)
