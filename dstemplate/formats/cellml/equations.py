@@ -96,7 +96,7 @@ def matched(equations: list[Equation], time: Variable) -> dict[Equation, Unknown
     """Give each equation what stands alone on its left, or else the one unknown that is left."""
     mentions = {equation: list(equation.mentions()) for equation in equations}
     known = {Unknown(time).key}
-    for each in (each for unknowns in mentions.values() for each in unknowns):
+    for each in {each.key: each for unknowns in mentions.values() for each in unknowns}.values():
         has_value = any(other.element.get("initial_value") for other in each.variable.group)
         known |= {Unknown(each.variable).key} if each.is_rate or has_value else set()
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 
-from dstemplate.formats.cellml.equations import Unknown, clock_of, unknown_at, variable_of
+from dstemplate.formats.cellml.equations import clock_of, unknown_at, variable_of
 from dstemplate.formats.cellml.structure import Component, Variable
 from dstemplate.formats.markup.elements import Element
 from dstemplate.system.expressions import Expr, number, symbol
@@ -70,12 +70,14 @@ class Scope:
 
     def rate(self, apply: Element) -> Expr:
         unknown = unknown_at(apply, self._component)
-        assert isinstance(unknown, Unknown)
+        assert unknown is not None
         return self._quantities.rate(unknown.variable, clock_of(apply, self._component))
 
 
 def converted(value: Expr, source: Variable, target: Variable) -> Expr:
     """A value of one variable, in the units of another."""
+    if source.unit.bases != target.unit.bases:
+        return value
     shift = (source.unit.zero - target.unit.zero) / 10**target.unit.power
     return value * number(source.unit.per(target.unit)) + number(shift)
 

@@ -30,6 +30,9 @@ from dstemplate.system.expressions import ZERO, Expr, names_in, number, symbol
 from dstemplate.system.kinetics import affine
 from dstemplate.system.system import System
 
+#: What stands in for a second, where time has no dimension.
+_PLAIN_SECOND = 100
+
 
 def read(path: Path) -> System:
     """The model, named after its file."""
@@ -46,8 +49,11 @@ def read(path: Path) -> System:
         start_time=builder.start_time,
         path=str(path),
     )
+    for name in (name for name in builder.copies if not system.is_constant(symbol(name))):
+        message = f"the constant '{name}' takes its initial_value from something that changes"
+        raise InputError(f"{message}, which is not supported", system.locations[name])
     unit, second = builder.quantities.time.unit, BUILT_IN["second"]
-    scale = second.per(unit) if unit.bases == second.bases else 100
+    scale = second.per(unit) if unit.bases == second.bases else _PLAIN_SECOND
     return system.replace(duration=sensible_duration(system, scale))
 
 
@@ -58,6 +64,7 @@ class _Builder:
         self.draft = draft = Draft()
         self.quantities = Quantities(components, (u.variable for u in unknowns.values()), time)
         self._names = self.quantities.names
+        self.copies: list[str] = []  # constants that take another variable's value
         self._homes = {v: each for each in components for v in each.variables.values()}
         for variable, name in {self.quantities.time: "t", **self._names}.items():
             draft.units[name] = label(variable.element["units"], variable.unit)
@@ -127,6 +134,7 @@ class _Builder:
             draft.parameters[name] = float(start)
         else:
             draft.definitions[name] = start
+            self.copies.append(name)
 
     def _start(self, variable: Variable) -> Expr | None:
         given = [other for other in variable.group if other.element.get("initial_value")]
@@ -142,10 +150,7 @@ class _Builder:
         if (value := as_number(element["initial_value"])) is not None:
             return number(value)
         other = variable_of(self._homes[variable], element["initial_value"], element)
-        start = self.quantities.value(other, element)
-        return (
-            converted(start, other, variable) if other.unit.bases == variable.unit.bases else start
-        )
+        return converted(self.quantities.value(other, element), other, variable)
 
     def _check_complete(self) -> None:
         """Every quantity that is used has a value, and none is part of an algebraic loop."""

@@ -10,7 +10,7 @@ from dstemplate.errors import did_you_mean
 from dstemplate.formats.markup.elements import Element, Files
 
 MOST_IMPORT_DEPTH = 30
-MOST_VARIABLES = 50_000  # with each component counted as often as it is imported
+MOST_VARIABLES = 20_000  # with each component counted as often as it is imported
 
 _NAMESPACE = re.compile(r"http://www\.cellml\.org/cellml/(1\.0|1\.1|2\.0)#")
 
@@ -35,6 +35,7 @@ class Source:
                 inner = [each["component"] for each in ref.all("component_ref")]
                 self._inner.setdefault(ref.get("component"), []).extend(inner)
         self._borrowed = {name: (other, part) for name, other, part in self.imported("component")}
+        self._names = dict.fromkeys([*self.components, *self._borrowed])
 
     def parts(self, parent: Element, *tags: str) -> list[Element]:
         """The children that are CellML, and not metadata that happens to have the same tag."""
@@ -47,7 +48,7 @@ class Source:
 
     def check_size(self) -> None:
         """Refuse a model that its imports would make vast, before they are carried out."""
-        if sum(map(self._own_size, [*self.components, *self._borrowed])) > MOST_VARIABLES:
+        if sum(map(self._own_size, self._names)) > MOST_VARIABLES:
             raise self.root.error(f"the model passes the limit of {MOST_VARIABLES} variables")
 
     def _own_size(self, name: str) -> int:
@@ -60,7 +61,7 @@ class Source:
 
     def _size(self, link: Element) -> int:
         """The variables of an imported component, and of all that it encapsulates."""
-        name, known = link["component_ref"], [*self.components, *self._borrowed]
+        name, known = link["component_ref"], self._names
         if name not in self._sizes:
             if name not in known:
                 file = Path(self.root.place.file).name

@@ -17,6 +17,7 @@ import libcellml
 from dstemplate.formats.cellml.sources import Source, named
 from dstemplate.formats.cellml.units import Unit, Units
 from dstemplate.formats.markup.elements import Element
+from dstemplate.formats.xppaut.limits import warn
 
 #: The elements of an outline, with the attributes that they keep.
 _OUTLINE = {
@@ -148,9 +149,10 @@ def _connect(handles: list[tuple[Any, Variable]]) -> None:
 
 def _check_units(one: Variable, other: Variable) -> None:
     if one.unit.bases != other.unit.bases:
-        raise other.element.error(
-            f"{other} is in {other.element['units']}, but is connected to {one}, "
-            f"in {one.element['units']}, and these cannot be converted"
+        warn(
+            f"{other} is in {other.element['units']}, but is connected to {one}, in "
+            f"{one.element['units']}. These cannot be converted, so the number passes unchanged",
+            other.element.place,
         )
 
 

@@ -58,7 +58,9 @@ class Unit(NamedTuple):
     zero: float = 0.0
 
     def per(self, other: Unit) -> float:
-        """How many of the other make one of this."""
+        """How many of the other make one of this; 1 if they measure different things."""
+        if self.bases != other.bases:
+            return 1.0
         return float(f"{10.0 ** (self.power - other.power):.14g}")
 
 

@@ -14,6 +14,7 @@ from dstemplate.formats.neuroml.model import Model
 from dstemplate.formats.neuroml.morphology import Morphology
 from dstemplate.formats.neuroml.naming import Label, Name
 from dstemplate.formats.neuroml.units import UNITS, Quantity, added
+from dstemplate.formats.xppaut.limits import warn
 from dstemplate.system.expressions import ZERO, number
 
 _PASSIVE = ("specificCapacitance", "initMembPotential", "spikeThresh", "resistivity", "species")
@@ -59,7 +60,7 @@ class Compartment:
             return self._pools[ion]["extConcentration" if pool[1] else "concentration"]
         if pool[1]:
             raise user.error(f"this needs {name}, and no <species> with ion='{ion}' is there")
-        self._model.warn(f"{name} is 0, since no <species> with ion='{ion}' is there", user.place)
+        warn(f"{name} is 0, since no <species> with ion='{ion}' is there", user.place)
         return Quantity(ZERO)
 
     def finish(self) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from typing import Protocol
@@ -22,6 +23,10 @@ from dstemplate.system.expressions import TIME, ZERO
 
 #: Links in the chain from a gate to its current, which are written in place.
 _NAMELESS = ("fcond", "fopen", "fopen0", "channelf", "qfrac", "channelg", "iChannels", "iSyn")
+
+#: Quantities that are the same for every channel of a compartment.
+_COMMON = ("E_ca", "E_ca2")
+
 _STEP = re.compile(r"(\w+)(?:\[(?:\*|(\w+) *= *'(\w*)')\])?")
 _INJECTED = "synapses[*]/i"
 _NOTHING = Quantity(ZERO)
@@ -84,6 +89,8 @@ class Component:
         return kind in self.type.lineage
 
     def name(self, quantity: str) -> Name:
+        if quantity in _COMMON:
+            return Name(Label(), quantity, self.compartment)
         principal = self.type.exposures.get(self.type.principal, self.type.principal)
         return Name(self.label, "" if quantity == principal else quantity, self.compartment)
 
@@ -111,22 +118,21 @@ class Component:
 
     def _children(self) -> Iterator[tuple[str, Component]]:
         """Each child, with the name of the part that it plays."""
+        declared, seen = self.type.children, Counter[str]()
         for role in self.type.references:
             yield role, self._child(self.model.document.component(self.element, role))
         for element in (child for child in self.element.children if child.tag not in REMARKS):
-            child = self._child(
-                element, element.get("type", self.type.children.get(element.tag, ""))
-            )
-            roles = [role for role, kind in self.type.children.items() if child.is_a(kind)]
-            if not roles and element.tag not in self.type.children:
+            seen[element.tag] += 1
+            kind = element.get("type", declared.get(element.tag, ""))
+            child = self._child(element, kind, seen[element.tag])
+            roles = [role for role in declared if child.is_a(declared[role])]
+            if not roles and element.tag not in declared:
                 raise element.unsupported(f"<{element.tag}> in a {self.type.lineage[0]}")
-            yield element.tag if element.tag in self.type.children else roles[0], child
+            yield element.tag if element.tag in declared else roles[0], child
 
-    def _child(self, element: Element, kind: str = "") -> Component:
-        word = element.get("id")
-        earlier = [] if word else self.element.all(element.tag)
-        rank = earlier.index(element) if element in earlier else 0
-        label = Label(word or f"{element.tag}{rank + 1 if rank else ''}", self.label, bool(word))
+    def _child(self, element: Element, kind: str = "", rank: int = 1) -> Component:
+        word = element.get("id") or f"{element.tag}{rank if rank > 1 else ''}"
+        label = Label(word, self.label, is_id="id" in element.attributes)
         return Component(self.model, element, self, label, self.compartment, kind)
 
     def _worked_out(self, name: str, member: Member) -> Quantity:

@@ -95,8 +95,10 @@ class ComponentType:
 
 @cache
 def core_types() -> dict[str, ComponentType]:
-    """The types of ``core.toml``."""
-    tables = tomllib.loads((files(__package__) / "core.toml").read_text(encoding="utf-8"))
+    """The types of the folder ``core``."""
+    tables: dict[str, Any] = {}
+    for topic in ("channels", "currents", "cells"):
+        tables |= tomllib.loads((files(__package__) / "core" / f"{topic}.toml").read_text("utf-8"))
 
     @cache
     def built(name: str) -> ComponentType:
@@ -124,8 +126,8 @@ def _core_type(kind: ComponentType, table: dict[str, Any], place: Location) -> C
     kind.rates |= {name: Formula(text, place) for name, text in items("rates")}
     kind.starts |= {name: Formula(text, place) for name, text in items("starts")}
     kind.conditions += [
-        Condition(Formula(f"{name} .lt. {text}", place), {name: Formula(text, place)})
-        for name, text in items("floors")
+        Condition(Formula(test, place), {name: Formula(new[name], place) for name in new})
+        for test, new in table.get("when", {}).items()
     ]
     return kind
 

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import re
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
-from dstemplate.errors import InputError, Location, ModelWarning, did_you_mean
+from dstemplate.errors import InputError, Location, did_you_mean
 from dstemplate.formats.markup.elements import Element, Files
 from dstemplate.formats.neuroml.documents import REMARKS, Document, type_name
 from dstemplate.formats.neuroml.units import measure
 from dstemplate.formats.text import read_text
+from dstemplate.formats.xppaut.limits import warn
 
 #: Parts of a network that only lay it out.
 _LAYOUT = ("space", "region", "cellSet")
@@ -37,6 +38,14 @@ class Experiment:
     duration: float | None = None
 
 
+class Neighbour(NamedTuple):
+    """A network file that was not asked for."""
+
+    path: Path
+    celsius: float | None
+    has_stimulus: bool
+
+
 def find_experiment(document: Document) -> Experiment:
     """That of a simulation, or else of a network, or else a cell alone. The named file leads."""
     own = document.root.children
@@ -58,8 +67,8 @@ def find_experiment(document: Document) -> Experiment:
     )
 
 
-def neighbouring_network(path: Path, cell: str) -> tuple[Path, float | None, bool] | None:
-    """A network file beside a cell's that uses it; its temperature; whether it has a stimulus."""
+def neighbouring_network(path: Path, cell: str) -> Neighbour | None:
+    """The simplest network beside a cell's file that uses it; if possible, one with a stimulus."""
     found = []
     mention = re.compile(rf"""component\s*=\s*["']{re.escape(cell)}["']""")
     for other in sorted(islice(path.parent.glob("*.nml"), _MOST_NEIGHBOURS)):
@@ -69,7 +78,7 @@ def neighbouring_network(path: Path, cell: str) -> tuple[Path, float | None, boo
                 for network in filter(_is_network, Files().read(other).children):
                     is_driven = bool(network.all("explicitInput", "inputList"))
                     rank = (not is_driven, len(network.children))
-                    found.append((rank, (other, _celsius(network), is_driven)))
+                    found.append((rank, Neighbour(other, _celsius(network), is_driven)))
     return min(found, key=lambda each: each[0])[1] if found else None
 
 
@@ -91,10 +100,9 @@ def _of(document: Document, target: Element) -> Experiment:
     populations = {each["id"]: each for each in target.all("population")}
     inputs = _inputs(document, target, populations)
     cells = [
-        (name, int(instance.number("id")) if instance else 0)
+        (name, min((int(each.number("id")) for each in population.all("instance")), default=0))
         for name, population in populations.items()
         if document.is_cell(document.component(population, "component"))
-        for instance in population.all("instance")[:1] or [None]  # type: ignore[list-item]
     ]
     if not cells:
         raise target.error("the network has no population of cells")
@@ -146,5 +154,4 @@ def _check_apart(part: Element, population: str) -> None:
 def _say_which(element: Element, names: list[str]) -> None:
     if len(names) > 1:
         others = ", ".join(names[1:9]) + (", ..." if len(names) > 9 else "")
-        message = f"{element.place}: {names[0]} is read, and not {others}"
-        warnings.warn(message, ModelWarning, stacklevel=2)
+        warn(f"{names[0]} is read, and not {others}", replace(element.place, text=""))

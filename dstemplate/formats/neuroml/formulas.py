@@ -19,6 +19,7 @@ from dstemplate.formats.text import plain_characters
 from dstemplate.formats.xppaut.limits import MOST_NESTING
 from dstemplate.formats.xppaut.operations import raised
 from dstemplate.system.expressions import Expr, as_float, call, compare, number, product
+from dstemplate.system.factors import numeric_part
 
 _GRAMMAR = r"""
 ?either: both (".or." both)*
@@ -47,6 +48,7 @@ _FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
     "sqrt": lambda x: raised(x, number(0.5)),
     "ceil": lambda x: -call("floor", -x),
     "factorial": lambda x: call("exp", call("lgamma", x + 1)),
+    "saturated": partial(call, "min", 1),  # this and linoid serve the standard types
     "H": lambda x: (1 + call("heav", x) - call("heav", -x)) / 2,
 }
 
@@ -112,7 +114,11 @@ class Formula:
 
 
 def multiplied(factors: list[Quantity]) -> Quantity:
-    return Quantity(product([each.expr for each in factors]), sum(each.power for each in factors))
+    """The product. A long numerical factor is rounded, as exactly it could grow vast."""
+    expr = product([each.expr for each in factors])
+    if (size := numeric_part(expr)).is_Rational and len(str(size)) > 16:
+        expr = expr / size * number(float(size))
+    return Quantity(expr, sum(each.power for each in factors))
 
 
 def _operation(kind: str, operands: list[Quantity]) -> Quantity:

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from dstemplate.errors import InputError, Location, ModelWarning
+from dstemplate.errors import InputError, Location
 from dstemplate.formats.markup.draft import Draft
 from dstemplate.formats.markup.elements import Element
 from dstemplate.formats.neuroml.documents import Document
 from dstemplate.formats.neuroml.naming import Label, Name, spelled
 from dstemplate.formats.neuroml.units import UNITS, Quantity, Unit, presented
-from dstemplate.formats.xppaut.limits import MOST_NESTING
 from dstemplate.system.expressions import Expr, names_in, number, symbol
 
+MOST_CHAIN = 50  # components and quantities, each of which needs the next
 MOST_PARTS = 100_000  # components, and uses of their quantities, in all compartments
 
 
@@ -36,7 +35,7 @@ class Model:
         self._names: dict[str, Name] = {}
         self._parameters: dict[Name, Quantity] = {}
         self._constants: set[str] = set()
-        self._warned: set[str] = set()
+        self._shared: dict[tuple[Name, Expr], str] = {}
         self._depth = self._parts = 0
 
     def parameter(self, name: Name, value: float, unit: Unit, place: Location) -> Quantity:
@@ -84,10 +83,11 @@ class Model:
                 self._names[expr.name] = name
         if expr.is_Number or expr.is_Symbol:
             return unit.of(expr)
-        key = self._key(name, unit, place)
-        self.draft.definitions[key] = expr
-        self._constants |= {key} if self.is_constant(expr) else set()
-        return unit.of(symbol(key))
+        if (name, expr) not in self._shared:
+            key = self._shared[name, expr] = self._key(name, unit, place)
+            self.draft.definitions[key] = expr
+            self._constants |= {key} if self.is_constant(expr) else set()
+        return unit.of(symbol(self._shared[name, expr]))
 
     def is_constant(self, expr: Expr) -> bool:
         return names_in(expr) <= self._constants
@@ -103,17 +103,12 @@ class Model:
         known = self._parameters.get(own)
         return known or self.parameter(own, self._celsius(user), UNITS["degC"], user.place)
 
-    def warn(self, message: str, place: Location) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
-            warnings.warn(f"{place}: {message}", ModelWarning, stacklevel=2)
-
     @contextmanager
     def deeper(self, place: Location) -> Iterator[None]:
         """Count one more part, which may need others."""
         self._depth, self._parts = self._depth + 1, self._parts + 1
-        if self._depth > MOST_NESTING:
-            raise InputError(f"the model passes the limit of {MOST_NESTING} nested levels", place)
+        if self._depth > MOST_CHAIN:
+            raise InputError(f"the model passes the limit of {MOST_CHAIN} nested levels", place)
         if self._parts > MOST_PARTS:
             raise InputError(f"the model passes the limit of {MOST_PARTS} parts", place)
         yield

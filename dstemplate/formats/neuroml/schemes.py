@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from dstemplate.errors import did_you_mean
 from dstemplate.formats.neuroml.formulas import multiplied
 from dstemplate.formats.neuroml.units import Quantity, added
+from dstemplate.formats.xppaut.limits import warn
 from dstemplate.system.expressions import total
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ def add_scheme(gate: Component) -> None:
         raise gate.element.error(f"a kinetic scheme needs from 2 to {MOST_STATES} states")
     if gate.element.all("q10Settings"):
         message = "as in jNeuroML, <q10Settings> changes only those rates that use rateScale"
-        model.warn(message, gate.element.place)
+        warn(message, gate.element.place)
     rest, *free = sorted(states.values(), key=lambda state: not state.is_a("closedState"))
     for state in free:
         place = state.element.place
