@@ -1,6 +1,8 @@
 import math
 import os
+import shutil
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -105,6 +107,21 @@ class TestSaving:
         with pytest.raises(dst.InputError, match="not a saved sweep"):
             run()
         assert self.path.read_text() == "notes"
+
+
+@pytest.mark.parametrize(
+    ("file", "last"), [("version-1.nc", "saved"), ("version-1.nc.partial.jsonl", "new")]
+)
+def test_a_sweep_of_version_1_is_still_read(file, last, tmp_path):
+    class Doubling:
+        def __call__(self, system):
+            return {"twice": 2 * system.parameters["k"], "word": "new"}
+
+    shutil.copy(Path(__file__).with_name(file), tmp_path)
+    system = dst.loads("par k=1\nx'=-k*x+exp(-x)\n")
+    result = dst.sweep(system, Doubling(), {"k": [1, 2, 3]}, path=tmp_path / "version-1.nc")
+    assert result.twice.values.tolist() == [2, 4, 6]
+    assert result.word.values.tolist() == ["saved", "saved", last]
 
 
 def test_an_unknown_axis_gets_a_suggestion():
