@@ -90,6 +90,8 @@ def _excerpt(orbit: Orbit) -> Orbit:
     if not np.ptp(v) > 1e-3 * np.abs(v).max():
         message = f"{voltage} of {orbit.system.name} hardly moves on this orbit"
         raise InputError(f"{message}, so there is no mechanism to infer: drive the cell first")
+    if orbit.activity == "rest":  # the spikes on the way there may still form a loop
+        orbit = orbit.replace(activity=None)
     if orbit.period or len(orbit.t) <= _MOST_STEPS:
         return orbit
     active = int(np.argmax(v > v.min() + np.ptp(v) / 2))
@@ -101,15 +103,10 @@ def _excerpt(orbit: Orbit) -> Orbit:
 
 def _inferred(search: Search, highest: int) -> Inference:
     problem, plan = search.problem, simplest(search, highest)
-    proof = with_domains(problem, plan, search.proof(plan), search.slowest)
-    proofs = search.proofs  # it grows as the rivals are proved
-    rows = rivals(search, plan, highest)
-    trade_off = [
-        _candidate(dimension, switches, proof if each == plan else proofs[each])
-        for dimension, pair in rows.items()
-        for switches, each in zip((True, False), pair, strict=True)
-        if each is not None
-    ]
+    proof = with_domains(problem, plan, search.proof(plan))
+    trade_off = [_candidate(problem.size(plan), True, proof)]
+    for rival, is_baseline in rivals(search, plan, highest):
+        trade_off.append(_candidate(problem.size(rival), not is_baseline, search.proof(rival)))
     return Inference(
         template=proof.template,
         matches=proof.matches,
@@ -119,7 +116,7 @@ def _inferred(search: Search, highest: int) -> Inference:
         tolerance=problem.goal.period,
         waveform=problem.goal.waveform,
         full_dimension=problem.full_dimension,
-        trade_off=tuple(trade_off),
+        trade_off=tuple(sorted(trade_off, key=lambda row: (row.dimension, not row.switches))),
         trials=len(search.scores),
         seconds=problem.budget.elapsed,
         hurried=problem.budget.hurried,

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 #: The share of the budget that the counted work may take, at its nominal speed.
 _PLANNED = 0.6
 #: The clock counts from the first of these shares of the budget, and has run out at the second.
-_CLOCK = (0.3, 0.85)
+_CLOCK = (0.35, 0.92)
 
 
 class Budget:
@@ -21,6 +22,7 @@ class Budget:
     def __init__(self, seconds: float, advance: Callable[[float], None]) -> None:
         self._seconds, self._advance = seconds, advance
         self._began, self._work, self._shown = time.perf_counter(), 0.0, 0.0
+        self._proof = 0.0
         self.hurried = False
 
     @property
@@ -30,7 +32,8 @@ class Budget:
     @property
     def spent(self) -> float:
         by_work = self._work / (_PLANNED * self._seconds)
-        by_clock = (self.elapsed / self._seconds - _CLOCK[0]) / (_CLOCK[1] - _CLOCK[0])
+        committed = (self.elapsed + 2 * self._proof) / self._seconds
+        by_clock = (committed - _CLOCK[0]) / (_CLOCK[1] - _CLOCK[0])
         self.hurried |= by_work < min(by_clock, 1)
         return max(by_work, by_clock)
 
@@ -50,8 +53,15 @@ class Budget:
 
         return is_left
 
-    def has_time_for(self, seconds: float) -> bool:
-        """Whether something that takes this long by the clock would end within the budget."""
-        fits = self.elapsed + seconds < self._seconds
+    @contextmanager
+    def proving(self) -> Iterator[None]:
+        """Time a proof, which cannot be interrupted, so that room is kept for the last ones."""
+        began = self.elapsed
+        yield
+        self._proof = max(self._proof, self.elapsed - began)
+
+    def can_prove(self, count: float) -> bool:
+        """Whether this many proofs, as slow as the slowest so far, would end within the budget."""
+        fits = self.elapsed + count * self._proof < self._seconds
         self.hurried |= not fits
         return fits

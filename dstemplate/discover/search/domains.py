@@ -21,7 +21,7 @@ from dstemplate.templates.rules import Rule
 
 _MOST_CLAUSES = 3
 _WIDE = 0.2  # the least margin of a clause
-_WIDE_ACROSS_MODELS = 0.5
+_WIDE_ACROSS_MODELS = 0.8  # a factor of 9, to leave room for a further model
 _PERIODS, _STEPS = 12, 6000  # of the hybrid's run, at most
 
 
@@ -63,7 +63,9 @@ def _claims(problem: Problem, modes: tuple[int, ...]) -> Iterator[tuple[str, lis
                 SLAVE: [fast(name)] * timed + [~omega] * moves + [~slow(name)] * timed + [~psi],
                 DROP: [~omega] * moves + [~psi],
             }
-            yield name, claims[mode]
+            # Every Ω passes through 0, and where it does so differs from model to model.
+            fragile = () if problem.cast.one_model else claims[KEEP][:-2] + claims[KEEP][-1:]
+            yield name, [rule for rule in claims[mode] if rule not in fragile]
 
 
 def _least_margins(problem: Problem, specimen: Specimen, plan: Plan, rules: list[Rule]) -> Array:

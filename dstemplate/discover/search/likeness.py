@@ -69,7 +69,9 @@ class Yardstick:
             length, start = orbit.end - orbit.start, orbit.start
             width = np.diff(t)[v[1:] > v.min() + self.span / 2].sum()
             slack = (
-                np.median(np.diff(spikes)) if len(spikes) > 2 else min(width / 4, SLACK * length)
+                max(np.median(np.diff(spikes)), SLACK * length)
+                if len(spikes) > 2
+                else min(width / 4, SLACK * length)
             )
         self._bins = int(min(_BINS_IN_SLACK * length / slack, _MOST_BINS)) + 1
         self._reach = max(1, round(slack / length * self._bins))

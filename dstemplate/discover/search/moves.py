@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import pairwise
 from random import Random
 
 import numpy as np
@@ -19,6 +20,10 @@ class Moves:
     def __init__(self, problem: Problem) -> None:
         self._problem, self.random = problem, Random(0)
         self._walker, self._member = problem.specimens[0].walker, problem.specimens[0].member
+
+    def favoured(self, ranked: list[Plan]) -> Plan:
+        """One of some plans, most often one of the first."""
+        return ranked[int(self.random.expovariate(0.5)) % len(ranked)]
 
     def first_skeletons(self) -> list[Skeleton]:
         """The smallest skeletons of the right shape that the orbits follow."""
@@ -114,9 +119,7 @@ class Moves:
         spikes = np.r_[yardstick.spikes, yardstick.spikes + orbit.period]
         last = int(np.diff(spikes).argmax())
         intervals = [
-            (a, b)
-            for a, b in zip(spikes[:-1], spikes[1:], strict=True)
-            if b - a < (spikes[last + 1] - spikes[last]) / 2
+            (a, b) for a, b in pairwise(spikes) if b - a < (spikes[last + 1] - spikes[last]) / 2
         ]
         for _ in range(_ATTEMPTS):
             ring = [self._rule_within(*self.random.choice(intervals)) for _ in range(2)]

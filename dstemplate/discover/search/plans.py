@@ -55,6 +55,9 @@ class Plan(NamedTuple):
     skeleton: Skeleton
     modes: tuple[Modes, ...]
 
+    def with_modes(self, motif: int, modes: Modes) -> Plan:
+        return self._replace(modes=(*self.modes[:motif], modes, *self.modes[motif + 1 :]))
+
     @property
     def is_global(self) -> bool:
         """Whether it is one reduction for the whole orbit, with no switch."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -25,8 +25,8 @@ from dstemplate.system.evaluation import Array
 
 #: The periods of each stage of a trial. One that promises, and has not settled, goes on.
 _STAGES = (2.6, 6, 18, 54)
-_MOST_STEPS = 60_000  # in the stage before another
-_TOL = 1e-6
+_MOST_STEPS = 15_000  # in the stage before another
+_ROUGH, _FINE = 1e-6, 1e-8  # tolerances of the integrator
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,7 @@ class Specimen(NamedTuple):
     walker: Walker
     prices: Prices
     sandbox: Sandbox
+    tol: float
 
 
 class Score(NamedTuple):
@@ -58,6 +59,11 @@ class Score(NamedTuple):
 
 
 LOST = Score(math.inf, math.inf)
+
+
+def worst(scores: Iterable[Score]) -> Score:
+    """The score on several orbits together."""
+    return Score(*map(max, zip(*scores, strict=True)))
 
 
 class Problem:
@@ -83,6 +89,7 @@ class Problem:
                 Walker(member.orbit, yardstick, self.exits, table),
                 Prices(member, self.units),
                 Sandbox(member, self.units, self.exits, goal.max_motifs, (goal.sigma, goal.gamma)),
+                _tolerance(member.orbit, yardstick, goal),
             )
             for member, yardstick, table in zip(members, yardsticks, tables, strict=True)
         ]
@@ -94,6 +101,13 @@ class Problem:
     def size(self, plan: Plan) -> int:
         """The greatest dimension of a plan's motifs."""
         return max(map(self.dimension, plan.modes))
+
+    def is_reduction(self, plan: Plan) -> bool:
+        """Whether something is hidden for at least a quarter of the time."""
+        stays = self.specimens[0].walker.walk(plan.skeleton) or ()
+        times = [sum(end - start for start, end in own) for own in stays]
+        reduced = (t for t, modes in zip(times, plan.modes, strict=True) if set(modes) != {KEEP})
+        return sum(reduced) > sum(times) / 4
 
     def price(self, plan: Plan) -> float:
         """The first-order estimate of a plan's error; infinite if the orbits do not follow it."""
@@ -120,12 +134,12 @@ class Problem:
 
     def trial(self, plan: Plan, bar: float) -> Score:
         """The worst score of the plan's closed loop in the sandbox. Over ``bar`` it is rough."""
-        worst = Score(0, 0)
+        score = Score(0, 0)
         for specimen in self.specimens:
-            worst = max(worst, self._trial(specimen, plan, bar))
-            if worst == LOST:
+            score = worst([score, self._trial(specimen, plan, bar)])
+            if score == LOST:
                 break
-        return worst
+        return score
 
     def score(self, specimen: Specimen, errors: Errors) -> Score:
         """Errors against the goal. The rank also prefers a closer period."""
@@ -151,23 +165,28 @@ class Problem:
             start, system = after.end, after.system.set(after.final)
         time = periods * full.period if full.period else full.end - start
         most = int(6 * len(full.t) * time / (full.end - full.start)) + 500
-        run = simulate(system, time, t0=start, tol=_TOL, max_steps=most, check=False)
+        run = simulate(system, time, t0=start, tol=specimen.tol, max_steps=most, check=False)
         work = run.statistics["evaluations"] * (len(system.equations) + 8)
         self.budget.charge(1.2e-3 + 2.5e-8 * work)
         return run
 
     def _trial(self, specimen: Specimen, plan: Plan, bar: float) -> Score:
-        run, before = None, FAILED
-        for periods in _STAGES:
+        """A period that still drifts when the trial ends is taken to drift as far again."""
+        run, before, drift = None, None, 0.0
+        for periods in _STAGES if specimen.member.orbit.period else _STAGES[:1]:
             run = self.run(specimen, plan, periods, run)
             errors = specimen.yardstick.of(run, 1) if run.outcome == "completed" else FAILED
+            if errors == FAILED:
+                return LOST
+            drift = 0.0 if before is None else errors.period - before
             score = self.score(specimen, errors)
-            settled = abs(errors.period - before.period) < self.goal.period / 10
-            hopeless = errors == FAILED or score.rank > 1.2 * bar + 0.5
-            if settled or hopeless or len(run.t) > _MOST_STEPS or not specimen.member.orbit.period:
+            settled = before is not None and abs(drift) < self.goal.period / 20
+            too_long = len(run.t) > _MOST_STEPS * (3 if score.excess <= 1 else 1)
+            if settled or too_long or score.rank > 1.2 * bar + 0.5:
                 break
-            before = errors
-        return score
+            before = errors.period
+        further = max(errors.period, errors.period + drift, key=abs)
+        return self.score(specimen, errors._replace(period=further))
 
     def _dimension(self, modes: Modes) -> int:
         hidden = [
@@ -203,3 +222,12 @@ class Problem:
         self.budget.charge(2e-5 * len(prices))
         everything = (KEEP,) * len(self.units)
         return Plan(skeleton, tuple(self.within(everything, each, dimension) for each in prices))
+
+
+def _tolerance(orbit: Orbit, yardstick: Yardstick, goal: Goal) -> float:
+    """A rough tolerance for the trials, unless the full model itself is sensitive to it."""
+    time = _STAGES[0] * orbit.period if orbit.period else orbit.end - orbit.start
+    start = orbit.state(orbit.start)
+    run = simulate(orbit.system, time, start=start, t0=orbit.start, tol=_ROUGH, check=False)
+    errors = yardstick.of(run, 1)
+    return _ROUGH if abs(errors.period) < goal.period / 5 and not errors.spikes else _FINE

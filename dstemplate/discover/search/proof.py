@@ -8,7 +8,7 @@ from typing import NamedTuple
 from dstemplate.discover.search.domains import domains
 from dstemplate.discover.search.likeness import FAILED, Errors
 from dstemplate.discover.search.plans import Plan
-from dstemplate.discover.search.problem import LOST, Problem, Score, Specimen
+from dstemplate.discover.search.problem import LOST, Problem, Score, Specimen, worst
 from dstemplate.discover.search.writing import NUMERALS, written
 from dstemplate.hybrid.build import build
 from dstemplate.hybrid.comparison import Comparison, compare
@@ -41,16 +41,18 @@ def prove(problem: Problem, plan: Plan, clauses: Sequence[Sequence[Rule]] = ()) 
         compare(build(o.system, template, sigma=goal.sigma, gamma=goal.gamma, orbit=o), o)
         for o in orbits
     )
+    unsettled = sum(c.period is not None and not c.converged for c in comparisons)
+    problem.budget.charge(2.0 * unsettled)
     errors = tuple(map(_errors, problem.specimens, comparisons))
-    score = max(map(problem.score, problem.specimens, errors))
+    score = worst(map(problem.score, problem.specimens, errors))
     return Proof(template, matches, comparisons, errors, score)
 
 
-def with_domains(problem: Problem, plan: Plan, bare: Proof, seconds: float) -> Proof:
+def with_domains(problem: Problem, plan: Plan, bare: Proof) -> Proof:
     """The proof again with domain rules, less any clause that the real check or run breaks."""
-    clauses = domains(problem, plan) if problem.budget.has_time_for(1.5 * seconds) else []
+    clauses = domains(problem, plan) if problem.budget.can_prove(1.5) else []
     for _ in range(_RETRIES):
-        if not any(clauses) or not problem.budget.has_time_for(seconds):
+        if not any(clauses) or not problem.budget.can_prove(1):
             break
         proof = prove(problem, plan, clauses)
         if proof.score < LOST and (proof.score.excess <= 1 or bare.score.excess > 1):

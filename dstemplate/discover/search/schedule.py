@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 from dstemplate.discover.search.evolution import Search
-from dstemplate.discover.search.plans import Plan
+from dstemplate.discover.search.plans import Plan, Skeleton
 from dstemplate.discover.search.problem import LOST
 
 #: The most trials for a first look at a dimension, for a real attempt, and for the last touches.
 _LOOK, _ATTEMPT, _POLISH = 10, 300, 100
 _GLOBAL = 25
+_OVERTIME = 1.2  # of the budget's work, which the trade-off may use
 
 
 def simplest(search: Search, highest: int) -> Plan:
@@ -23,45 +25,36 @@ def simplest(search: Search, highest: int) -> Plan:
         if (found := search.solve(lower, most, _ATTEMPT, 0.4)) is None:
             break
         plan = found
+    if search.fewest_motifs == 1 and problem.size(plan) < problem.full_dimension:
+        search.best_global(problem.size(plan), _GLOBAL, 0.1)
+        plan = search.solve(problem.size(plan), 1, 0, 0) or plan
     while (fewer := len(plan.modes) - 1) >= search.fewest_motifs:
         if (found := search.solve(problem.size(plan), fewer, _ATTEMPT // 2, 0.3)) is None:
             break
         plan = found
-    return search.polish(plan, _POLISH, 0.35)
+    return search.polished(plan, _POLISH, 0.3)
 
 
-def rivals(
-    search: Search, answer: Plan, highest: int
-) -> dict[int, tuple[Plan | None, Plan | None]]:
-    """By dimension, the best plan and the best global reduction, as far as time allows proofs."""
+def rivals(search: Search, answer: Plan, highest: int) -> Iterator[tuple[Plan, bool]]:
+    """For the dimensions near the answer's, the best plan and (True) the best global reduction.
+
+    Each has been proved. They come in the order of their interest, for as long as time allows.
+    """
     problem, size = search.problem, search.problem.size(answer)
-    top = max(size, min(size + 1, highest, problem.full_dimension - 1))
-    dimensions = sorted(range(problem.least_dimension, top + 1), key=lambda d: abs(d - size + 0.1))
-    rows: dict[int, tuple[Plan | None, Plan | None]] = {size: (answer, None)}
-
-    def proved(plan: Plan | None) -> Plan | None:
-        affordable = problem.budget.spent < 1.2 and problem.budget.has_time_for(
-            1.5 * search.slowest
-        )
-        return (
-            plan
-            if plan and (plan in search.proofs or (affordable and search.proof(plan)))
-            else None
-        )
-
-    for dimension in dimensions:
-        if problem.budget.spent > 1.2:
-            break
-        whole = proved(search.best_global(dimension, _GLOBAL, 0.2))
-        if dimension > size:
-            search.solve(dimension, problem.goal.max_motifs, 0, 0)
-        own = [
-            p
-            for p in search.ranked(dimension, problem.goal.max_motifs, 500)
-            if problem.size(p) == dimension
-        ]
-        rows[dimension] = (answer if dimension == size else proved(next(iter(own), None)), whole)
-    return dict(sorted(rows.items()))
+    top = min(size + 1, highest, problem.full_dimension - 1)
+    for dimension in sorted(
+        range(problem.least_dimension, top + 1), key=lambda d: abs(d - size + 0.1)
+    ):
+        if problem.budget.spent > _OVERTIME or not problem.budget.can_prove(2):
+            return
+        found = [(search.best_global(dimension, _GLOBAL, 0.2), True)]
+        ranked = search.ranked(dimension, problem.goal.max_motifs, len(search.scores))
+        own = (plan for plan in ranked if problem.size(plan) == dimension != size)
+        found += [(plan, False)] if (plan := next(own, None)) else []
+        for plan, is_baseline in found:
+            if plan in search.proofs or problem.budget.can_prove(1.5):
+                search.proof(plan)
+                yield plan, is_baseline
 
 
 def _first_answer(search: Search, highest: int) -> Plan | None:
@@ -73,29 +66,26 @@ def _first_answer(search: Search, highest: int) -> Plan | None:
         if plan := search.solve(dimension, most, _LOOK, 0.08):
             return plan
         dimension = math.ceil(1.3 * dimension)
-    steps = sorted({min(d, highest) for d in (two_thirds, problem.full_dimension - 1, highest)})
+    *steps, last = sorted(
+        {min(d, highest) for d in (two_thirds, problem.full_dimension - 1, highest)}
+    )
     for dimension in steps:
-        is_last = dimension == steps[-1]
-        if plan := search.solve(
-            dimension, most, _ATTEMPT * (2 + is_last), 0.8 if is_last else 0.55
-        ):
+        if plan := search.solve(dimension, most, 2 * _ATTEMPT, 0.65):
             return plan
-    return None
+    return search.solve(last, most, 3 * _ATTEMPT, 0.8)
 
 
 def _closest(search: Search, highest: int) -> Plan:
+    """The best plan whose proof bears out its trial. A global reduction can always be run."""
     problem = search.problem
-    for _ in range(4):
-        ranked = search.ranked(highest, problem.goal.max_motifs, 1)
-        run = [plan for plan, proof in search.proofs.items() if proof.comparisons]
-        if (
-            not ranked
-            or ranked[0] in run
-            or (run and not problem.budget.has_time_for(2 * search.slowest))
-        ):
+    for plan in search.ranked(highest, problem.goal.max_motifs, 4):
+        promised = search.scores[plan].rank
+        if plan not in search.proofs and search.proofs and not problem.budget.can_prove(2):
             break
-        search.proof(ranked[0])
+        if search.proof(plan).score.rank < 1.1 * promised:
+            break
     run = [plan for plan, proof in search.proofs.items() if proof.comparisons]
     if all(search.scores[plan] == LOST for plan in run):
-        run.append(search.best_global(min(highest, problem.full_dimension - 1), _GLOBAL, 1))
+        fallback = problem.cheapest(Skeleton(), min(highest, problem.full_dimension - 1))
+        run += [fallback] if fallback else []
     return min(run, key=lambda plan: search.proof(plan).score)

@@ -46,11 +46,18 @@ class Timetable(NamedTuple):
 def vocabulary(
     cast: Cast, bursts: bool, sigma: float, gamma: float
 ) -> tuple[list[Exit], list[Timetable]]:
-    """The exits that occur on every orbit, with a timetable for each orbit."""
+    """The exits that occur on every orbit, with a timetable for each orbit.
+
+    Different models share only what is free of units, of σ and of the scale of a gate: the turns
+    of the voltage, and a new leader in Ω.
+    """
     exits = [Exit(rising(cast.voltage), None), Exit(falling(cast.voltage), None, -1)]
     exits += _changes_of_dominance(cast, sigma)
     if cast.one_model:
         exits += _thresholds(cast, bursts)
+    else:
+        shared = [None, *(leader(name, "omega") for name in cast.inputs)]
+        exits = [each for each in exits if each.signal in shared]
     readings = [_read(member, exits, sigma, gamma) for member in cast.members]
     used = [i for i in range(len(exits)) if all(reading[i][0] for reading in readings)]
     for i in (i for i in used if any(reading[i][2] for reading in readings)):
