@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from itertools import cycle
+from typing import Any
 
 from dstemplate.system.system import System
 
@@ -18,7 +19,7 @@ INK, FAINT = "#222222", "#999999"
 COLUMN, PAGE = 3.4, 7.0
 
 #: matplotlib settings for a figure that is read at those widths.
-SETTINGS = {
+SETTINGS: Any = {
     "font.size": 8,
     "axes.titlesize": 9,
     "axes.spines.top": False,

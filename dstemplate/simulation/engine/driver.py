@@ -191,13 +191,13 @@ class _Integration:
             self._set(**{name: getattr(self.log, name).ctypes.data for name in names})
 
     def _make_room(self) -> bool:
-        steps, hits = self.log[:3], self.log[3:]
+        steps, hits = list(self.log[:3]), list(self.log[3:])
         if self.run["stored"] == len(self.log.starts):
             if self.log.polynomials.nbytes > _MOST_BYTES_OF_STEPS / 2:
                 return False
-            steps = tuple(map(_doubled, steps))
+            steps = list(map(_doubled, steps))
         if self.run["hits"] + 4 * len(self.watch.kind) > len(self.log.hit_time):
-            hits = tuple(map(_doubled, hits))
+            hits = list(map(_doubled, hits))
         self.log = Log(*steps, *hits)
         self._point_to_log()
         return True
