@@ -19,6 +19,7 @@ from dstemplate.system.evaluation import Array
 _FRAMES = 120
 _MOST_PLANES = 4
 _MOST_MOTIFS = 40  # that are sure of a frame
+_MOST_MARKS = 20  # fixed points, or branches of a nullcline
 _CELLS = 59
 _CURVE_POINTS = 150
 _PATH_POINTS = 4000
@@ -123,7 +124,9 @@ def _leading(found: Explanation, axes: dict[str, str], t: Array, motifs: np.ndar
 
 def _frame(plane: PhasePlane, motif: int) -> Frame:
     own, other = (_joined(plane.nullclines[name]) for name in (plane.x, plane.y))
-    points = tuple(Point(point.x, point.y, point.kind) for point in plane.fixed_points[:20])
+    points = tuple(
+        Point(point.x, point.y, point.kind) for point in plane.fixed_points[:_MOST_MARKS]
+    )
     state = plane.state[plane.x], plane.state[plane.y]
     return Frame(plane.t, int(motif), plane.y, state, (own, other), points)
 
@@ -131,7 +134,7 @@ def _frame(plane: PhasePlane, motif: int) -> Frame:
 def _joined(branches: tuple[Array, ...]) -> Array:
     step = sum(map(len, branches)) // _CURVE_POINTS + 1
     gap = np.full((1, 2), np.nan)
-    pieces = [piece for b in branches[:20] for piece in (b[:-1:step], b[-1:], gap)]
+    pieces = [piece for b in branches[:_MOST_MARKS] for piece in (b[:-1:step], b[-1:], gap)]
     return np.vstack([gap[:0], *pieces])
 
 
@@ -147,13 +150,16 @@ def _phase_lines(
     name, zero = f"d{voltage}/dt", np.array([[v[0], 0], [v[-1], 0]])
     made = []
     for row, motif, y in zip(rows, motifs, curves, strict=True):
-        points = tuple(
-            Point(
-                v[i] + (v[1] - v[0]) * y[i] / (y[i] - y[i + 1]), 0, "un" * int(y[i] < 0) + "stable"
-            )
-            for i in np.flatnonzero(np.diff(y < 0) & np.isfinite(np.diff(y)))[:20]
-        )
         state = float(row[rate.columns[0]]), float(rate(row)[0])
-        made.append(Frame(float(row[-1]), int(motif), name, state, (np.c_[v, y], zero), points))
+        made.append(
+            Frame(float(row[-1]), int(motif), name, state, (np.c_[v, y], zero), _zeros(v, y))
+        )
     heights = windows.generous(np.r_[0, path[np.isfinite(path[:, 1]), 1]], 0.3)
     return made, {name: Plane(None, ((v[0], v[-1]), heights), path)}
+
+
+def _zeros(v: Array, rate: Array) -> tuple[Point, ...]:
+    before = np.flatnonzero(np.diff(rate < 0) & np.isfinite(np.diff(rate)))[:_MOST_MARKS]
+    slopes = np.diff(rate)[before] / np.diff(v)[before]
+    kinds = np.where(slopes < 0, "stable", "unstable").tolist()
+    return tuple(map(Point, v[before] - rate[before] / slopes, np.zeros(len(before)), kinds))

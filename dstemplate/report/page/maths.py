@@ -25,6 +25,11 @@ _GREEK = dict(
     phi="φ",
     omega="ω",
 )
+# A letter and then what is plainly an index, such as an ion or a gate: gNa and gkdr, but not eps.
+_SUBSCRIPTED = re.compile(
+    r"([A-Za-z])(?:_|(?=[A-Z\d]|\w*inf$|[hlmns]$|(?:k|na|ca|cl|syn|leak|app|ext)))(\w+)"
+)
+_SHORT = 32  # characters that stay on one line
 _LONGEST = 20_000  # characters of HTML in one side of an equation
 _LONGEST_LISTING = 200_000
 _CROSSINGS = {1: "rises through", -1: "falls through", 0: "crosses"}
@@ -70,6 +75,9 @@ class HtmlPrinter(Printer):
             return Piece("⋯")
         return Piece("−" + text[1:] if text.startswith("-") else text, binding)
 
+    def bracket(self, text: str) -> str:
+        return f"({text})" if _length(text) > _SHORT else f'<span class="whole">({text})</span>'
+
     def power(self, base: Expr, exponent: Expr) -> Piece:
         if exponent.is_Number and as_float(exponent) == 0.5:
             return Piece("√" + self.operand(base, Binding.ATOM), Binding.POWER)
@@ -86,7 +94,7 @@ class HtmlPrinter(Printer):
             self.piece(factors[0]).text if len(factors) == 1 else self.factors(factors)
             for factors in (above, below)
         )
-        if max(len(re.sub("<.*?>|&.*?;", "", side)) for side in (top, bottom)) > 32:
+        if max(_length(top), _length(bottom)) > _SHORT:
             return Piece(f"{self.factors(above)} / {self._divisor(below)}", Binding.PRODUCT)
         return Piece(_fraction(top, bottom), Binding.PRODUCT)
 
@@ -95,6 +103,13 @@ class HtmlPrinter(Printer):
 
     def rate(self, variable: str) -> str:
         return _fraction(f"d{self.name(variable)}", "d<i>t</i>")
+
+    def balance(self, variable: str, rate: Expr) -> tuple[str, str]:
+        """Both sides of a differential equation, with a capacitance or its like on the left."""
+        factors = sorted(rate.args, key=lambda factor: factor.is_Add) if rate.is_Mul else []
+        if len(factors) == 2 and factors[1].is_Add and (1 / factors[0]).is_Symbol:
+            return self(1 / factors[0]) + self.rate(variable), self(factors[1])
+        return self.rate(variable), self(rate)
 
     def _divisor(self, below: list[Expr]) -> str:
         return self.factors(below) if len(below) == 1 else self.bracket(self.factors(below))
@@ -106,7 +121,7 @@ def equations(
     """The differential equation or the definition of each name."""
     show = HtmlPrinter(system, colours)
     sides = (
-        (show.rate(name), show(system.equations[name]))
+        show.balance(name, system.equations[name])
         if name in system.equations
         else (show(symbol(name)), show(system.definitions[name]))
         for name in names
@@ -140,11 +155,15 @@ def _set(name: str) -> str:
     if called := re.fullmatch(r"(\w+)\((.*)\)(#\d+)?", name):
         inside = re.sub(r"[^\W\d]\w*|.", lambda word: _set(word[0]), called[2])
         return f"{_set(called[1])}({inside}){called[3] or ''}"
-    parts = re.fullmatch(rf"({'|'.join(_GREEK)}|[A-Za-z])_?(\w*)", name)
+    parts = re.fullmatch(rf"({'|'.join(_GREEK)})_?(\w*)", name) or _SUBSCRIPTED.fullmatch(name)
     if parts is None or name.endswith("_"):
-        return escape(name)
-    letter = f"<i>{_GREEK.get(parts[1], parts[1])}</i>"
-    return f"{letter}<sub>{'∞' if parts[2] == 'inf' else parts[2]}</sub>" if parts[2] else letter
+        return f"<i>{escape(name)}</i>"
+    letter, below = f"<i>{_GREEK.get(parts[1], parts[1])}</i>", re.sub("_?inf$", "∞", parts[2])
+    return f"{letter}<sub>{below}</sub>" if below else letter
+
+
+def _length(html: str) -> int:
+    return len(re.sub("<.*?>|&.*?;", "", html))
 
 
 def _fraction(top: str, bottom: str) -> str:

@@ -106,6 +106,8 @@ function placeCursor() {
 
 // One instant
 
+const widened = ([low, high]) => [low - 0.03 * (high - low), high + 0.03 * (high - low)];
+
 function drawPlane(frame) {
   const { name, label, colour, path, window: [across, up] } = charts.planes[frame.plane];
   const curve = (points, text, color, width) => ({
@@ -143,8 +145,8 @@ function drawPlane(frame) {
     margin: { ...MARGIN, t: 28 },
     legend: { ...LEGEND, itemwidth: 30, font: { size: 11 } },
     uirevision: `plane ${frame.plane}`,
-    xaxis: { ...titled(charts.voltage.label), range: [...across] },
-    yaxis: { ...titled(label), range: [...up] },
+    xaxis: { ...titled(charts.voltage.label), range: widened(across) },
+    yaxis: { ...titled(label), range: widened(up) },
   }, CONFIG);
 }
 

@@ -67,7 +67,7 @@ def _settings(found: Explanation, template_file: str) -> Iterator[str]:
     yield from ("--template", template.name if template == action_potential else template_file)
     usual = template.bind(match.orbit.system, orbit=match.orbit, partly=True)
     for role, name in match.roles.items():
-        if isinstance(name, str) and usual.get(role) != name:
+        if isinstance(name, str) and str(usual.get(role)) != name:
             yield from ("--role", f"{role}={name}")
 
 

@@ -66,7 +66,7 @@ def _stated(hybrid: Hybrid, motif: str) -> list[str]:
     regime, seen = hybrid.switched.regimes[motif], hybrid.seen[motif]
     used = regime.needed(*(regime.equations[name] for name in seen))
     own = hybrid.model.definitions
-    return [*seen, *(name for name in used if own.get(name) != used[name])]
+    return [*seen, *(name for name in used if name not in own or own[name] != used[name])]
 
 
 def _demands(template: Template, motif: str, findings: list[Finding]) -> Iterator[Demand]:
