@@ -63,7 +63,7 @@ def fig2_currents() -> Figure:
     one = typical.incoming[8:10]
     currents.loc[(currents.index < one[0]) | (currents.index > one[1]), "SynS"] = np.nan
     figure, ax = pyplot.subplots(figsize=(PAGE, 3.8))
-    for name, colour in colours(currents.columns).items():
+    for name, colour in (colours(currents.columns) | {"SynS": INK}).items():
         octaves = np.log2(currents[name].abs().clip(lower=1e-9)) + 6
         if (octaves > 0).any():
             shown = np.sign(currents[name]) * octaves.where(octaves > 0)

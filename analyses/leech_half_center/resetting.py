@@ -20,6 +20,7 @@ from analyses.leech_half_center.symmetry import READINGS
 from analyses.store import by_resolution
 
 STRENGTHS = (100, 200, 300)
+_NOISE = "A hybrid's cycles vary, and the choice of one to perturb moves its curve by 0.01 to 0.02."
 
 
 def the_rhythm_is_sensitive_at_its_two_switches() -> Iterator[Claim]:
@@ -57,21 +58,21 @@ def the_hybrid_responds_much_like_the_full_model() -> Iterator[Claim]:
     for name, theirs in printed.items():
         for variant, (rule, basis) in READINGS.items():
             claim = f"Gap between the models at the {name}, at 100, 200 and 300 nS, {rule}"
-            note = "An irregular reference cycle moves a hybrid's curve by about 0.01."
-            yield Claim.close(claim, theirs, np.round(gaps(name, variant), 3), 0.015, note, basis)
+            yield Claim.close(claim, theirs, np.round(gaps(name, variant), 3), 0.015, _NOISE, basis)
     ours = np.round(gaps("late excitatory dip", "hybrid"), 3)
     note = "Both models dip equally. Just before the dip only the full model has a delay, of 0.03."
     yield close("Gap between the late excitatory dips", [0.056, 0.046, 0.032], ours, 0.015, note)
-    rough = {variant: _roughness(variant) for variant in ("hybrid", "full")}
-    note = "Ours is the median size of the second differences of the six first-order curves."
+    smoother = _roughness("hybrid") < _roughness("full")
+    note = "Ours counts the first-order curves with smaller median second differences; 5 would do."
+    ours_text = f"{smoother.sum()} of {smoother.size}"
     yield holds(
-        "The hybrid's curves are smoother", "smoother", rough, rough["hybrid"] < rough["full"], note
+        "The hybrid's curves are smoother", "smoother", ours_text, smoother.sum() >= 5, note
     )
 
 
-def _roughness(variant: str) -> float:
+def _roughness(variant: str) -> np.ndarray:
     curves = [responses(variant, g)[pulse].first for g in STRENGTHS for pulse in PULSES]
-    return float(np.nanmedian(np.abs(np.concatenate([np.diff(curve, 2) for curve in curves]))))
+    return np.array([np.nanmedian(np.abs(np.diff(curve, 2))) for curve in curves])
 
 
 def shift(name: str, variant: str, strength: int) -> float:
@@ -91,10 +92,16 @@ def only_the_level_in_i2_moves_the_curves() -> Iterator[Claim]:
         moved = {name: round(shift(name, variant, 200), 3) for name in FEATURES}
         within = np.abs(list(moved.values())) <= 0.02
         yield holds(
-            f"{variant} moves no curve beyond the noise", "0.02", moved, within, "At 200 nS."
+            f"{variant} moves no curve beyond the noise",
+            "0.02",
+            moved,
+            within,
+            f"At 200 nS. {_NOISE}",
         )
     deeper = -shift("late excitatory dip", "I2 = 0.45", 300)
-    yield close("I2 = 0.45 deepens the late excitatory response", 0.02, deeper, 0.01, "At 300 nS.")
+    yield close(
+        "I2 = 0.45 deepens the late excitatory response", 0.02, deeper, 0.01, f"At 300 nS. {_NOISE}"
+    )
     larger = shift("inhibitory peak", "I2 = 0.45", 300)
     yield holds(
         "I2 = 0.45 enlarges the inhibitory response near phase 0.45",

@@ -27,7 +27,7 @@ def the_hybrid_stays_symmetric() -> Iterator[Claim]:
     for variant, (rule, basis) in READINGS.items():
         gap = abs(rhythm(variant).phase - rhythm("full").phase).mean()
         claim = f"Phase symmetry of the models agrees within 2% on average, {rule}"
-        yield Claim.holds(claim, 0.02, gap, gap <= 0.02, f"{_TWO_READINGS}", basis)
+        yield Claim.holds(claim, 0.02, gap, gap <= 0.02, _TWO_READINGS, basis)
     excess = rhythm("hybrid").duty - rhythm("full").duty
     span = [excess.min(), excess.max()]
     yield Claim.holds(
@@ -56,7 +56,8 @@ def the_intervals_step_when_b2_begins() -> Claim:
         "in the full model",
         {"hybrid, spike": places, "hybrid, step": steps.round(4), "full, step": round(smooth, 4)},
         (abs(places - 16) <= 6) & (steps > 3 * smooth),
-        "Its stated cause, the switch from B1 to B2, is the hybrid's alone, and so is the step.",
+        "Its stated cause, the switch from B1 to B2, is the hybrid's alone, and so is the step. "
+        "We allow two spikes either way.",
         "fitted",
     )
 

@@ -156,7 +156,7 @@ def _measured(
 ) -> tuple[Array, Array, Array, Array]:
     """Times, peak times, peaks and widths, from samples and the curve through them."""
     rises, tops, falls, levels = (
-        _by_shape(v, prominence) if threshold is None else _above(v, threshold)
+        _by_shape(t, v, prominence) if threshold is None else _above(v, threshold)
     )
     times, ends = (
         bracketed_roots(lambda t: curve(t) - levels, t[before], t[before + 1])
@@ -179,9 +179,9 @@ def _above(v: Array, threshold: float) -> tuple[Any, Any, Any, Any]:
     return rises, np.array(tops, int), falls, threshold
 
 
-def _by_shape(v: Array, prominence: float | None) -> tuple[Any, Any, Any, Any]:
+def _by_shape(t: Array, v: Array, prominence: float | None) -> tuple[Any, Any, Any, Any]:
     """Like ``_above``, with each level halfway up from the higher of the troughs on either side."""
-    found = spike_peaks(v, prominence)
+    found = spike_peaks(v, prominence, t)
     rows, levels = [], []
     for (foot, top), (after, _) in zip(found, [*found[1:], (len(v) - 1, 0)], strict=False):
         levels.append(level := (v[top] + max(v[foot], v[top : after + 1].min())) / 2)

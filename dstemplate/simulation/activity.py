@@ -17,21 +17,39 @@ PAUSE = 2.5
 #: So the small spikes on a plateau count, and ripples below threshold do not.
 PROMINENCE, HEIGHT = 0.02, 0.45
 
+#: A peak that rises from the depolarised half of the range, this many times more slowly than the
+#: steepest spike, is the dome of a long action potential.
+_DOME = 50
 
-def spike_peaks(v: Array, prominence: float | None = None) -> list[tuple[int, int]]:
-    """The samples at the foot and at the top of each spike of a voltage."""
+
+def spike_peaks(
+    v: Array, prominence: float | None = None, t: Array | None = None
+) -> list[tuple[int, int]]:
+    """The samples at the foot and at the top of each spike of a voltage; given times, of no dome."""
     low, span = v.min(), np.ptp(v)
-    return [
+    found = [
         (foot, top)
         for foot, top in peaks(v, prominence or PROMINENCE * span)
         if v[top] > low + HEIGHT * span
     ]
+    if t is None or len(found) < 2:
+        return found
+    steps = np.diff(t)
+    slopes = np.diff(v) / np.where(steps > 1e-11 * (t[-1] - t[0]), steps, np.inf)  # not at resets
+    steepest = np.array([slopes[foot:top].max() for foot, top in found])
+    domes = (_DOME * steepest < steepest.max()) & (v[np.array(found)[:, 0]] > low + span / 2)
+    return [peak for peak, is_dome in zip(found, domes, strict=True) if not is_dome]
+
+
+def peak_times(orbit: Orbit, voltage: str) -> Array:
+    """When each spike is highest, to the nearest step. A cycle must begin between spikes."""
+    trace = Trace(orbit, voltage)
+    return trace.t[[top for _, top in spike_peaks(trace.v, t=trace.t)]]
 
 
 def activity_of_cycle(cycle: Orbit, voltage: str) -> Activity:
     """``bursting`` if the spikes of a cycle, which starts at its lowest voltage, have a pause."""
-    trace = Trace(cycle, voltage)
-    times = trace.t[[top for _, top in spike_peaks(trace.v)]]
+    times = peak_times(cycle, voltage)
     intervals = np.diff(times, append=times[:1] + cycle.end - cycle.start)
     paused = len(times) > 1 and intervals.max() > PAUSE * intervals.min()
     return "bursting" if paused else "spiking"
@@ -43,8 +61,7 @@ def activity_of_run(run: Orbit, loop: Feedback, drive: Drive) -> Activity:
         return "rest"
     if drive.kind == "noise":
         return "irregular"
-    trace = Trace(run, loop.voltage)
-    times = trace.t[[top for _, top in spike_peaks(trace.v)]]
+    times = peak_times(run, loop.voltage)
     intervals = np.diff(times)
     changes = np.searchsorted(drive.changes, times)
     undisturbed = changes[3:] == changes[:-3] if len(drive.changes) < 500 else True

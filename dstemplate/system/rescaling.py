@@ -33,8 +33,10 @@ def rescaled(
         units: The new units, by name. The old unit of anything that is rescaled is forgotten.
     """
     scale = {system.resolve(name): float(factor) for name, factor in factors.items()}
-    for name in (name for name, factor in scale.items() if not 0 < factor < math.inf):
-        raise InputError(f"the factor for '{name}' must be positive and finite, not {scale[name]}")
+    for name, factor in scale.items():
+        if not 0 < (factor if name == "t" else abs(factor)) < math.inf:
+            wanted = "positive" if name == "t" else "nonzero"
+            raise InputError(f"the factor for '{name}' must be finite and {wanted}, not {factor}")
     scale |= {name: scale[of] for name, (of, _) in system.delays.items() if of in scale}
     old = {name: symbol(name) / _exact(factor) for name, factor in scale.items()}
     time = scale.get("t", 1.0)
@@ -76,7 +78,7 @@ def rescaled(
 
 def _exact(factor: float) -> Expr:
     """A factor such as 0.001 as a fraction, so that it cancels its inverse."""
-    return 1 / number(1 / factor) if factor < 1 else number(factor)
+    return 1 / number(1 / factor) if 0 < factor < 1 else number(factor)
 
 
 def _factored(node: Expr) -> Expr:

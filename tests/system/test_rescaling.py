@@ -27,6 +27,6 @@ def test_a_rescaled_model_has_the_rescaled_solution():
     assert after.evaluate(["v", "w", "push"], t / 1e3) == pytest.approx(expected, abs=1e-4)
 
 
-def test_a_factor_must_be_positive():
+def test_a_factor_cannot_be_zero():
     with pytest.raises(dst.InputError, match="factor for 'V'"):
         rescaled(dst.load("hodgkin-huxley"), {"V": 0})
