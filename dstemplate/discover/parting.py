@@ -10,6 +10,7 @@ import numpy as np
 
 from dstemplate.discover.inference import Subject, orbit_of
 from dstemplate.discover.search.cast import Member, cast
+from dstemplate.discover.search.likeness import Yardstick
 from dstemplate.dominance.measures import stretches
 from dstemplate.dominance.scales import dominant_scales
 from dstemplate.errors import InputError
@@ -32,7 +33,7 @@ class Reign(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Parting(Viewable):
-    """Two orbits as sequences of leaders, read from their starts.
+    """Two orbits as sequences of leaders.
 
     Attributes:
         shared: How many reigns they have in common before they part.
@@ -56,7 +57,7 @@ class Parting(Viewable):
         first, second = (
             f"{name} is led by {reign.leader} from t = {reign.start:.4g}"
             if reign
-            else f"{name} is at its end"
+            else f"{name} has no further leader"
             for name, reign in zip(names, self.at, strict=True)
         )
         opening = (
@@ -84,10 +85,11 @@ class Parting(Viewable):
 def parting(
     first: Subject, second: Subject, measure: Literal["psi", "omega"] = "omega", brief: float = 0.02
 ) -> Parting:
-    """Follow the leaders of two orbits from their starts, up to the first that differs.
+    """Follow the leaders of two orbits, up to the first that differs.
 
-    A model stands for its ``limit_cycle``, which starts at the lowest voltage. Inputs are matched
-    by role, or else by name, and the durations of their reigns play no part.
+    A model stands for its ``limit_cycle``. Two cycles are read from the upstroke of a spike, the
+    first of a burst, and transients from their starts. Inputs are matched by role, or else by
+    name. How long each leads plays no part.
 
     Args:
         brief: A reign is passed over if it covers less than this share both of the time and of
@@ -96,7 +98,10 @@ def parting(
     if not 0 <= brief < 1:
         raise InputError(f"brief is a share, from 0 up to 1, not {brief:g}")
     kind, orbits = measure_named(measure), (orbit_of(first), orbit_of(second))
-    ours, theirs = (_reigns(member, kind, brief) for member in cast(orbits).members)
+    members = cast(orbits).members
+    ours, theirs = (_reigns(member, kind, brief) for member in members)
+    if all(orbit.period for orbit in orbits):
+        ours, theirs = map(_from_spike, members, (ours, theirs))
     agree = [a and b and a.role == b.role for a, b in zip_longest(ours, theirs)]
     return Parting(orbits, kind, (ours, theirs), [*map(bool, agree), False].index(False))
 
@@ -121,3 +126,12 @@ def _reigns(member: Member, kind: str, brief: float) -> tuple[Reign, ...]:
             Reign(name, roles.get(name, f"{name} of {member.orbit.system.name}"), start, end)
         )
     return tuple(reigns)
+
+
+def _from_spike(member: Member, reigns: tuple[Reign, ...]) -> tuple[Reign, ...]:
+    """A cycle's reigns, from that of its first spike. One that its ends cut in two is joined."""
+    (onset, *_), period = Yardstick(member.orbit, member.parts).onsets, member.orbit.period or 0
+    if len(reigns) > 1 and reigns[0].leader == reigns[-1].leader:
+        reigns = (*reigns[1:-1], reigns[-1]._replace(end=reigns[0].end + period))
+    first = sum(reign.start <= onset for reign in reigns) - 1
+    return reigns[first:] + reigns[:first]

@@ -21,7 +21,7 @@ from dstemplate.templates.rules import Rule
 
 _MOST_CLAUSES = 3
 _WIDE = 0.2  # the least margin of a clause
-_WIDE_ACROSS_MODELS = 0.8  # a factor of 9, to leave room for a further model
+_WIDE_ACROSS_MODELS = 0.5  # a factor of 3, to leave room for a further model
 _PERIODS, _STEPS = 12, 6000  # of the hybrid's run, at most
 
 
@@ -55,6 +55,8 @@ def _claims(problem: Problem, modes: tuple[int, ...]) -> Iterator[tuple[str, lis
             inputs = [member.inputs[name] for member in problem.cast.members]
             moves = all(each.omega is not None for each in inputs)
             timed = all(each.tau is not None for each in inputs)
+            if not problem.cast.one_model and problem.cast.kinds.get(name) == "sodium activation":
+                timed = False  # many models make it instantaneous
             psi, omega = active(name), active(name, "omega")
             claims = {
                 KEEP: [leader(name, "omega"), omega] * moves

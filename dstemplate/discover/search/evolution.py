@@ -65,10 +65,15 @@ class Search:
             return False
         return self.proof(plan).score.excess <= 1
 
+    def explore(self, dimension: int, motifs: int, trials: int, share: float) -> Plan | None:
+        """The best plan within these limits after some more trials, whatever the goal."""
+        is_left = self.problem.budget.share(share)
+        return [None, *self._generations(dimension, motifs, trials, is_left)][-1]
+
     def polished(self, plan: Plan, trials: int, share: float) -> Plan:
         """After some more trials, the best plan that is no larger, tidied; or else this one."""
         budget, limits = self.problem.budget, (self.problem.size(plan), len(plan.modes))
-        *_, best = self._generations(*limits, trials, budget.share(share))
+        best = self.explore(*limits, trials, share) or plan
         for better in dict.fromkeys([self._tidied(best, budget.share(share)), best]):
             if budget.can_prove(3) and self.is_proved(better):
                 return better

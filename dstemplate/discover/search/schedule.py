@@ -48,6 +48,8 @@ def rivals(search: Search, answer: Plan, highest: int) -> Iterator[tuple[Plan, b
         if problem.budget.spent > _OVERTIME or not problem.budget.can_prove(2):
             return
         found = [(search.best_global(dimension, _GLOBAL, 0.2), True)]
+        if dimension > size:
+            search.explore(dimension, problem.goal.max_motifs, 2 * _GLOBAL, 0.2)
         ranked = search.ranked(dimension, problem.goal.max_motifs, len(search.scores))
         own = (plan for plan in ranked if problem.size(plan) == dimension != size)
         found += [(plan, False)] if (plan := next(own, None)) else []

@@ -40,7 +40,7 @@ def _trade_off(inference: Inference, ax: Axes, waveform: bool = False) -> None:
 
 
 @draw.register
-def _parting(parting: Parting, ax: Axes, most: int = 14) -> None:
+def _parting(parting: Parting, ax: Axes, most: int = 10) -> None:
     """Each orbit's leaders in order, with the time at which each takes over."""
     first = max(0, parting.shared - most // 2)
     colours = style.colours(reign.role for reigns in parting.reigns for reign in reigns)
