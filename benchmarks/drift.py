@@ -3,26 +3,21 @@
 from __future__ import annotations
 
 import time
+import tracemalloc
 from collections.abc import Iterator
 
 import numpy as np
 
 import dstemplate as dst
 from benchmarks import peers
-from benchmarks.measures import Result, in_new_process
+from benchmarks.measures import Result
 from dstemplate.networks import Network, fast_threshold, pair
 from dstemplate.simulation.run import Engine
-from dstemplate.synchrony import at_lags, drift
+from dstemplate.synchrony import at_lags, drift, phase_lags
 from dstemplate.synchrony.lags import lags_between
 
 ONSET, TOL = -0.0425, 1e-9
 SAMPLED_LAGS = (0.1, 0.35)  # Vode is timed on these starts alone
-
-_LONG_RUN = """
-import dstemplate as dst
-net = dst.synchrony.weak_pair(dst.load("reduced-leech"), 0.005)
-dst.synchrony.phase_lags(net, 1, {cycles}, workers=1)
-"""
 
 
 def measure(starts: int = 7200) -> Iterator[Result]:
@@ -48,13 +43,22 @@ def measure(starts: int = 7200) -> Iterator[Result]:
         f"Drift diagram of {starts} starts: speed over Vode", theirs / ours, 100, detail=detail
     )
 
-    short, long = (in_new_process("-c", _LONG_RUN.format(cycles=n)) for n in (50, 5000))
+    short, long = _peak_bytes(net, 50), _peak_bytes(net, 5000)
     yield Result(
-        "Lag sequence: peak memory for 5000 cycles over that for 50",
-        long.megabytes / short.megabytes,
-        at_most=1.05,
-        detail=f"{long.megabytes:.0f} MB; {short.megabytes:.0f} MB",
+        "Lag sequence: bytes of peak memory for each further cycle (its onsets, but no steps)",
+        (long - short) / 4950,
+        at_most=1000,
+        detail=f"{long / 1e6:.2f} MB for 5000 cycles; {short / 1e6:.2f} MB for 50",
     )
+
+
+def _peak_bytes(net: Network, cycles: int) -> int:
+    tracemalloc.start()
+    try:
+        phase_lags(net, 1, cycles, onset=ONSET, workers=1)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def _trial(

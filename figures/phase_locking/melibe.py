@@ -34,7 +34,7 @@ def fig_2_12_the_torus() -> Figure:
     for ax, strengths in zip(axes, (BALANCED, UNBALANCED), strict=True):
         melibe.torus(strengths).attractors().plot(ax)
         ax.set_box_aspect(None, zoom=0.9)
-    figure.subplots_adjust(left=0, right=0.95, bottom=0.04, top=0.92, wspace=0.1)
+    figure.subplots_adjust(left=0, right=0.91, bottom=0.04, top=0.92, wspace=0.1)
     return figure
 
 
