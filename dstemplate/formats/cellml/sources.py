@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from dstemplate.errors import did_you_mean
-from dstemplate.formats.markup.elements import Element, Files
+from dstemplate.formats.markup.elements import MOST_DEPTH, Element, Files
 
 MOST_IMPORT_DEPTH = 30
 MOST_VARIABLES = 20_000  # with each component counted as often as it is imported
@@ -21,6 +21,7 @@ class Source:
     Attributes:
         components, units: Its own, by name.
         imports: The file that each ``<import>`` names.
+        parents: The component that encapsulates each other one.
     """
 
     def __init__(self, root: Element, imports: dict[Element, Source]) -> None:
@@ -28,12 +29,10 @@ class Source:
         self.components = named(self.parts(root, "component"))
         self.units = named(self.parts(root, "units"))
         self._sizes: dict[str, int] = {}
+        self.parents = self._encapsulation()
         self._inner: dict[str, list[str]] = {}
-        for group in self.parts(root, "group", "encapsulation"):
-            kinds = [ref.get("relationship") for ref in group.all("relationship_ref")]
-            for ref in group.walk() if "encapsulation" in (group.tag, *kinds) else ():
-                inner = [each["component"] for each in ref.all("component_ref")]
-                self._inner.setdefault(ref.get("component"), []).extend(inner)
+        for name, parent in self.parents.items():
+            self._inner.setdefault(parent, []).append(name)
         self._borrowed = {name: (other, part) for name, other, part in self.imported("component")}
         self._names = dict.fromkeys([*self.components, *self._borrowed])
 
@@ -50,6 +49,28 @@ class Source:
         """Refuse a model that its imports would make vast, before they are carried out."""
         if sum(map(self._own_size, self._names)) > MOST_VARIABLES:
             raise self.root.error(f"the model passes the limit of {MOST_VARIABLES} variables")
+
+    def _encapsulation(self) -> dict[str, str]:
+        """CellML 1 may spread the hierarchy over several groups."""
+        parents: dict[str, str] = {}
+        for group in self.parts(self.root, "group", "encapsulation"):
+            kinds = [ref.get("relationship") for ref in group.all("relationship_ref")]
+            refs = group.walk() if "encapsulation" in (group.tag, *kinds) else ()
+            for outer in (ref for ref in refs if ref.tag == "component_ref"):
+                for ref in outer.all("component_ref"):
+                    if (
+                        parents.setdefault(ref["component"], outer["component"])
+                        != outer["component"]
+                    ):
+                        raise ref.error(f"'{ref['component']}' is encapsulated by two components")
+        inner = set(parents)
+        for _ in range(MOST_DEPTH):
+            inner = {parents[name] for name in inner} & parents.keys()
+        if inner:
+            raise self.root.error(
+                f"'{min(inner)}' encapsulates itself, or is over {MOST_DEPTH} deep"
+            )
+        return parents
 
     def _own_size(self, name: str) -> int:
         if name in self.components:

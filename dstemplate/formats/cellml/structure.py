@@ -1,7 +1,7 @@
 """Imports, encapsulation and connections, which libCellML resolves into one flat model.
 
-It is given only the outline of each file, so it opens no file, and every variable can be traced
-back to its line. The mathematics stays with the elements.
+It is given only an outline of each file, in CellML 2.0, so it opens no file, and every variable can
+be traced back to its line. The mathematics stays with the elements.
 """
 
 from __future__ import annotations
@@ -19,21 +19,16 @@ from dstemplate.formats.cellml.units import Unit, Units
 from dstemplate.formats.markup.elements import Element
 from dstemplate.formats.xppaut.limits import warn
 
-#: The elements of an outline, with the attributes that they keep.
+#: The elements that an outline copies, with the attributes that they keep.
 _OUTLINE = {
     "component": ("name", "component_ref"),
     "variable": ("name",),
-    "import": (),
-    "group": (),
-    "relationship_ref": ("relationship",),
-    "encapsulation": (),
-    "component_ref": ("component",),
     "connection": ("component_1", "component_2"),
-    "map_components": ("component_1", "component_2"),
     "map_variables": ("variable_1", "variable_2"),
 }
-_ELSEWHERE = ("units", "reset")
-_XLINK = "{http://www.w3.org/1999/xlink}href"
+_ELSEWHERE = ("units", "reset", "import", "group", "encapsulation", "map_components")
+_NAMESPACE = "http://www.cellml.org/cellml/2.0#"
+_HREF = "{http://www.w3.org/1999/xlink}href"
 
 
 @dataclass(eq=False)
@@ -65,9 +60,10 @@ def flattened(sources: list[Source]) -> list[Component]:
     """Every component of the model in the last file, with its variables connected."""
     origins: list[tuple[Source, Element, Element]] = []
     models: dict[Source, Any] = {}
-    for source in sources:
-        models[source] = _parsed(source, models, origins)
     importer = libcellml.Importer(False)
+    for index, source in enumerate(sources):
+        models[source] = _parsed(source, models, origins)
+        importer.addModel(models[source], f"{index}.cellml")
     flat = importer.flattenModel(models[sources[-1]])
     _check(importer, sources[-1])
 
@@ -93,10 +89,8 @@ def _parsed(
     source: Source, models: dict[Source, Any], origins: list[tuple[Source, Element, Element]]
 ) -> Any:
     """libCellML's model of a file. The id of each variable is its place in ``origins``."""
-    outline = ElementTree.Element("model", name="model", xmlns=source.root.namespace)
-    _outline(source, source.root, outline)
     parser = libcellml.Parser(False)
-    model = parser.parseModel(ElementTree.tostring(outline, "unicode"))
+    model = parser.parseModel(_outline(source, list(models)))
     _check(parser, source)
     imported = {name: models[other] for name, other, _ in source.imported("component")}
     for name, component in _components(model):
@@ -110,17 +104,33 @@ def _parsed(
     return model
 
 
-def _outline(source: Source, element: Element, copy: ElementTree.Element) -> None:
+def _outline(source: Source, earlier: list[Source]) -> str:
+    """A file's structure. Each file that it imports is named by its place among the earlier."""
+    model = ElementTree.Element("model", name="model", xmlns=_NAMESPACE)
+    for link, other in source.imports.items():
+        if link.all("component"):
+            href = {_HREF: f"{earlier.index(other)}.cellml"}
+            _copy(source, link, ElementTree.SubElement(model, "import", href))
+    _copy(source, source.root, model)
+    if source.parents:
+        tree = ElementTree.SubElement(model, "encapsulation")
+        names = dict.fromkeys([*source.parents.values(), *source.parents])
+        refs = {name: ElementTree.Element("component_ref", component=name) for name in names}
+        for name, ref in refs.items():
+            (refs[source.parents[name]] if name in source.parents else tree).append(ref)
+    return ElementTree.tostring(model, "unicode")
+
+
+def _copy(source: Source, element: Element, copy: ElementTree.Element) -> None:
     for child in element.children:
         if child.namespace != source.root.namespace or child.tag in _ELSEWHERE:
             continue
         if child.tag not in _OUTLINE:
             raise child.unsupported()
-        if child.tag == "import" and not child.all("component"):
-            continue
-        kept = {key: child[key] for key in _OUTLINE[child.tag] if key in child.attributes}
-        kept |= {"variable": {"units": "second"}, "import": {_XLINK: "file"}}.get(child.tag, {})
-        _outline(source, child, ElementTree.SubElement(copy, child.tag, kept))
+        holder = [*child.all("map_components"), child][0]
+        kept = {key: holder[key] for key in _OUTLINE[child.tag] if key in holder.attributes}
+        kept |= {"units": "second"} if child.tag == "variable" else {}
+        _copy(source, child, ElementTree.SubElement(copy, child.tag, kept))
 
 
 def _components(parent: Any) -> Iterator[tuple[str, Any]]:

@@ -33,19 +33,20 @@ class Model:
         self.pending: deque[Callable[[], None]] = deque()
         self._celsius = celsius
         self._names: dict[str, Name] = {}
-        self._parameters: dict[Name, Quantity] = {}
+        self._parameters: dict[tuple[Name, float, Unit], Quantity] = {}
+        self._temperature: Quantity | None = None
         self._constants: set[str] = set()
         self._shared: dict[tuple[Name, Expr], str] = {}
         self._depth = self._parts = 0
 
     def parameter(self, name: Name, value: float, unit: Unit, place: Location) -> Quantity:
-        """A settable value. One name is one parameter, in however many compartments."""
-        if name not in self._parameters:
+        """A settable value. It is one parameter, in however many compartments it is used."""
+        if (name, value, unit) not in self._parameters:
             key = self._key(name, unit, place)
             self.draft.parameters[key] = value
             self._constants.add(key)
-            self._parameters[name] = unit.of(symbol(key))
-        return self._parameters[name]
+            self._parameters[name, value, unit] = unit.of(symbol(key))
+        return self._parameters[name, value, unit]
 
     def setting(
         self, name: Name, element: Element, attribute: str, dimension: str = "*"
@@ -99,9 +100,12 @@ class Model:
             return self.constant(element["value"], "*", element)
         if name != "temperature":
             return None
-        own = Name(Label(), name)
-        known = self._parameters.get(own)
-        return known or self.parameter(own, self._celsius(user), UNITS["degC"], user.place)
+        if self._temperature is None:
+            celsius = self._celsius(user)
+            self._temperature = self.parameter(
+                Name(Label(), name), celsius, UNITS["degC"], user.place
+            )
+        return self._temperature
 
     @contextmanager
     def deeper(self, place: Location) -> Iterator[None]:

@@ -151,6 +151,22 @@ def test_a_component_imported_twice_brings_its_children_and_units(write):
     assert all(name.endswith(".x") for name in system.variables)
 
 
+def test_imports_nest_and_encapsulation_may_be_spread_over_groups(write):
+    def group(outer, inner):
+        return f"""<group><relationship_ref relationship="encapsulation"/><component_ref
+        component="{outer}"><component_ref component="{inner}"/></component_ref></group>"""
+
+    def borrowed(file, name):
+        return f'<import xlink:href="{file}"><component name="{name}" component_ref="a"/></import>'
+
+    shells = component("a", "") + component("b", "") + group("a", "b") + group("b", "c")
+    write(shells, SIMPLE, version="1.1", name="inner.cellml")
+    write(borrowed("inner.cellml", "a"), name="middle.cellml")
+    assert dst.load(write(borrowed("middle.cellml", "top"))).variables == ("x",)
+    with pytest.raises(InputError, match="'a' encapsulates itself"):
+        dst.load(write(shells, SIMPLE, group("c", "a"), version="1.1"))
+
+
 def test_names_are_short_where_they_are_unique(write):
     a = component("a", "time k=1 t=2 lambda=3", (d("lambda"), ("times", "k", "t")))
     system = dst.load(write(a, component("b", "k=4")))

@@ -134,6 +134,15 @@ def test_namesakes_are_led_by_their_channels(read, cell):
     assert system.variables == ("v", "Na.m", "Na.t", "K.m")
 
 
+def test_repeated_ids_and_segment_names_keep_their_own_values(read, cell):
+    shape = segment(0, None, 0, 10, 2, "s") + segment(1, 0, None, 30, 2, "d")
+    shape += segment(2, 1, None, 70, 2, "d")
+    system = read(cell(LEAK + LEAK.replace("0.1 mS", "0.2 mS"), shape=shape, v="-75mV"))
+    areas = [system.parameters[name] for name in ("d.area", "d.area_2")]
+    assert areas == approx([40 * math.pi, 80 * math.pi])
+    assert [system.value(rate) for rate in system.equations.values()] == approx([3, 3, 3])
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_any_encoding_and_line_ending(write, cell, encoding):
     path = write(cell().replace("A cell", "Müller"))
