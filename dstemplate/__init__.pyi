@@ -8,7 +8,9 @@ from .discover.explanation import explain as explain
 from .discover.fitting import fit as fit
 from .discover.inference import infer as infer
 from .discover.parting import parting as parting
+from .discover.validity import ValidityMap as ValidityMap
 from .discover.validity import validity_map as validity_map
+from .dominance.scales import Dominance as Dominance
 from .dominance.scales import dominant_scales as dominant_scales
 from .errors import Error as Error
 from .errors import InputError as InputError

@@ -12,7 +12,6 @@ from analyses.action_potential.cells import cycle
 from analyses.action_potential.regimes import PRINTED_BOUNDARIES
 from analyses.claims import Claim
 from analyses.store import stored
-from dstemplate.geometry.planes import Snapshots
 
 _ONSET, _PEAK, _, _FALL, _END = PRINTED_BOUNDARIES
 _TOP = np.linspace(_PEAK, _FALL, 5)
@@ -31,7 +30,7 @@ NEAR = (0.05, 5)
 
 
 @stored
-def view(name: str) -> Snapshots:
+def view(name: str) -> dst.geometry.Snapshots:
     gate, instants = VIEWS[name]
     return dst.geometry.snapshots(cycle("IN"), gate, "V", instants, window={"V": (-105, 55)})
 

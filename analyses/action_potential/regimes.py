@@ -11,7 +11,6 @@ from analyses.action_potential.cells import MODELS, SMALL, cycle
 from analyses.action_potential.epochs import exact, printed
 from analyses.claims import Claim
 from analyses.store import by_resolution, stored
-from dstemplate.discover.validity import ValidityMap
 from dstemplate.templates import Match, Rule, Template, action_potential, active, slow
 
 PRINTED_BOUNDARIES = (8.1514, 14.0781, 14.3623, 14.4900, 14.8596)  # of IN
@@ -45,7 +44,7 @@ def boundaries(found: Match) -> list[float]:
 
 
 @stored
-def over_thresholds(model: str) -> ValidityMap:
+def over_thresholds(model: str) -> dst.ValidityMap:
     """The margin for σ and γ from 2 to 6."""
     values = np.linspace(2, 6, by_resolution(quick=5, default=17, full=41))
     return dst.validity_map(cycle(model).system, {"σ": values, "γ": values}, workers=1)

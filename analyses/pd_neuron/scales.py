@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import pandas
 
@@ -12,9 +11,6 @@ from analyses.claims import Claim
 from analyses.pd_neuron.cells import ABOUT, cycle, firing
 from analyses.store import stored
 
-if TYPE_CHECKING:
-    from dstemplate.dominance.scales import Dominance
-
 #: The paper's ε = 1/5 and γ = 2/7, as ratios above 1.
 SIGMA, GAMMA = 5, 7 / 2
 
@@ -22,7 +18,7 @@ SIGMA, GAMMA = 5, 7 / 2
 KEPT = ("ICaT", "ICaS", "IKd", "IKCa", "Iax")
 
 
-def dominance(setting: str, sigma: float = SIGMA) -> Dominance:
+def dominance(setting: str, sigma: float = SIGMA) -> dst.Dominance:
     """Each current's Ψ = s |∂V∞/∂s|, with unordered active sets."""
     return dst.dominant_scales(cycle("F", setting), sigma, GAMMA, measure="channels")
 

@@ -15,8 +15,8 @@ from dstemplate.cli.options import (
     Values,
     Voltage,
     Workers,
+    analysed,
     check_outputs,
-    loaded,
     save,
 )
 from dstemplate.cli.output import print_json, print_saved, print_table, say
@@ -54,9 +54,9 @@ def prc(
     check_outputs(out)
     if target is not None and amplitude is None:
         raise InputError("a pulse with a --target needs an --amplitude, in that target's units")
-    system = loaded(model, values, preset, voltage)
+    system = analysed(model, values, preset, voltage)
     if template:
-        system = dst.hybrid.build(system, dst.templates.find_template(template)).system
+        system = dst.hybrid.build(system, template).system
     cycle, pulse = dst.limit_cycle(system), None
     if cycle.period and (amplitude is not None or duration is not None):
         gentle = dst.rhythm.Pulse.gentle(cycle, cycle.period, duration)
@@ -100,7 +100,7 @@ def lags(
 ) -> None:
     """Find the phase lags at which a network locks. A single cell is paired with its copy."""
     check_outputs(out)
-    net = loaded(model, values, preset, voltage)
+    net = analysed(model, values, preset, voltage)
     if not isinstance(net, dst.networks.Network):
         net = dst.synchrony.weak_pair(net, strength)
     elif strength is not None:

@@ -15,6 +15,7 @@ from dstemplate.cli.options import (
     Preset,
     Values,
     Voltage,
+    analysed,
     check_outputs,
     loaded,
     save,
@@ -103,9 +104,9 @@ def export(
 ) -> None:
     """Write a model, or its hybrid, as an XPPAUT file or as LaTeX."""
     check_outputs([out], (".ode", ".tex"))
-    system = loaded(model, values, preset, voltage)
+    system = (analysed if template else loaded)(model, values, preset, voltage)
     if system.path and out.exists() and out.samefile(system.path):
         raise InputError(f"--out {out} is the model itself; choose another name")
-    thing = dst.hybrid.build(system, dst.templates.find_template(template)) if template else system
+    thing = dst.hybrid.build(system, template) if template else system
     files = save(thing, [out])
     return print_json({"files": files}) if as_json else print_saved(files)

@@ -1,16 +1,14 @@
 """Phase planes, branches of equilibria, and the slow geometry of half-centers."""
 
-from dstemplate.geometry.branches import Equilibria, equilibria
+from dstemplate.geometry.branches import equilibria
 from dstemplate.geometry.cells import InhibitedCell
 from dstemplate.geometry.dissection import fast_slow, slow_variables
 from dstemplate.geometry.half_centers import HalfCenter, half_center
-from dstemplate.geometry.planes import PhasePlane, Snapshots, phase_plane, snapshots
+from dstemplate.geometry.planes import Snapshots, phase_plane, snapshots
 
 __all__ = [
-    "Equilibria",
     "HalfCenter",
     "InhibitedCell",
-    "PhasePlane",
     "Snapshots",
     "equilibria",
     "fast_slow",

@@ -3,6 +3,6 @@
 from dstemplate.hybrid.build import build
 from dstemplate.hybrid.comparison import Comparison, compare
 from dstemplate.hybrid.model import Hybrid
-from dstemplate.hybrid.runs import Run, Visit
+from dstemplate.hybrid.runs import Run
 
-__all__ = ["Comparison", "Hybrid", "Run", "Visit", "build", "compare"]
+__all__ = ["Comparison", "Hybrid", "Run", "build", "compare"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from statistics import fmean
 
 from dstemplate.errors import InputError
@@ -19,12 +20,13 @@ from dstemplate.system.switching import Switch, Switched
 from dstemplate.system.system import System
 from dstemplate.templates.context import Context
 from dstemplate.templates.roles import Roles
+from dstemplate.templates.shipped import find_template
 from dstemplate.templates.template import Motif, Template
 
 
 def build(
     system: System,
-    template: Template,
+    template: Template | str | Path,
     *,
     roles: Roles | None = None,
     sigma: float = 4.0,
@@ -43,6 +45,7 @@ def build(
         orbit: The full model's orbit. If an entry rule needs one, by default its limit cycle.
         at: The time on the orbit at which to start, whatever the entry rule says.
     """
+    template = find_template(template)
     roles = template.bind(system, roles, orbit)
     context = Context(_extended(system, template), roles, sigma, gamma)
     plans = {}

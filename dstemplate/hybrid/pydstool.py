@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import warnings
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from PyDSTool import EvMapping, embed, intModelInterface, makeModelInfo, makeModelInfoEntry
@@ -28,6 +29,7 @@ from dstemplate.simulation.vode import ChatterGuard
 from dstemplate.system.evaluation import Evaluator
 from dstemplate.system.switching import Switch, Switched, unused
 from dstemplate.system.system import System
+from dstemplate.templates.shipped import find_template
 from dstemplate.templates.template import Template
 
 _PERIODS_OF_PATIENCE = 5
@@ -35,7 +37,7 @@ _PERIODS_OF_PATIENCE = 5
 
 def hybrid_model(
     system: System | Hybrid | Switched,
-    template: Template | None = None,
+    template: Template | str | Path | None = None,
     *,
     engine: Engine = "compiled",
     patience: float | None = None,
@@ -55,6 +57,7 @@ def hybrid_model(
     if engine not in kinds:
         raise InputError(f"the engine must be compiled or vode, not '{engine}'")
     if isinstance(system, System) and template is not None:
+        template = find_template(template)
         if orbit is None and template.entry is not None:
             orbit = limit_cycle(system)
         system = build(system, template, orbit=orbit, **options)

@@ -73,7 +73,7 @@ class PhaseResponse(Viewable):
 
 
 def prc(
-    model: System | Orbit,
+    orbit: Orbit | System,
     pulse: Pulse | None = None,
     phases: int | ArrayLike = 50,
     *,
@@ -87,7 +87,7 @@ def prc(
     """The first- and second-order response to a pulse, by a run for each phase, in parallel.
 
     Args:
-        model: A System, its cycle, or an Orbit with three onsets, whose first cycle is perturbed.
+        orbit: A System, its cycle, or an Orbit with three onsets, whose first cycle is perturbed.
         pulse: By default, ``Pulse.gentle``.
         phases: How many, evenly spaced, or which.
         onset, end, false_start: What starts a cycle, as in ``bursts``. By default it is a spike,
@@ -96,7 +96,7 @@ def prc(
     from dstemplate.simulation.sweeps import sweep
 
     sign, at = _sign(positive), _phases(phases)
-    orbit = model if isinstance(model, Orbit) else limit_cycle(model)
+    orbit = orbit if isinstance(orbit, Orbit) else limit_cycle(orbit)
     if feedback(orbit.system, find_voltage(orbit.system)).delayed:
         raise InputError(f"{orbit.system.name} has a delay, so a run cannot start from a phase")
     if orbit.period and orbit.reason:
@@ -160,7 +160,7 @@ class _Trials:
 
 
 def adjoint_prc(
-    model: System | Orbit,
+    orbit: Orbit | System,
     pulse: Pulse | None = None,
     phases: int | ArrayLike = 400,
     *,
@@ -168,7 +168,7 @@ def adjoint_prc(
 ) -> PhaseResponse:
     """The infinitesimal response ``Z_V / T``, or a pulse's linear effect ``∫ Z·δf dt / T``."""
     sign, at = _sign(positive), _phases(phases)
-    cycle = as_cycle(model, "A phase response")
+    cycle = as_cycle(orbit, "A phase response")
     marker, z, lap = Marker.of(cycle), adjoint(cycle), cycle.end - cycle.start
     marks = {name: np.r_[t - lap, t, t + lap] for name, t in marker.marks_in(cycle).items()}
     onsets = marker.onsets(marks, cycle.start - lap)

@@ -23,13 +23,13 @@ from dstemplate.system.system import System
 from dstemplate.system.voltage import find_voltage
 
 
-def floquet_multipliers(model: Orbit | System) -> NDArray[np.complex128]:
+def floquet_multipliers(orbit: Orbit | System) -> NDArray[np.complex128]:
     """The factors by which perturbations of a cycle grow in a period, largest first.
 
     One is 1, unless the cycle is forced; its error is a measure of the others'. The cycle is
     stable if the others lie inside the unit circle.
     """
-    cycle = as_cycle(model, "Floquet multipliers")
+    cycle = as_cycle(orbit, "Floquet multipliers")
     if cycle.reason:
         warnings.warn(f"the multipliers are rough, for {cycle.reason}", ModelWarning, stacklevel=2)
     multipliers = np.linalg.eigvals(Transitions(cycle, _loop(cycle.system).columns).product())
@@ -37,17 +37,17 @@ def floquet_multipliers(model: Orbit | System) -> NDArray[np.complex128]:
 
 
 def lyapunov_exponents(
-    model: Orbit | System, count: int = 1, *, time: float | None = None, tol: float = 1e-8
+    orbit: Orbit | System, count: int = 1, *, time: float | None = None, tol: float = 1e-8
 ) -> Array:
     """The mean rates at which perturbations grow, per unit of time, largest first.
 
     Args:
-        model: An Orbit to go on from, or a System, whose attractor is found first.
+        orbit: An Orbit to go on from, or a System, whose attractor is found first.
         count: How many exponents.
         time: How long to average, after a quarter as long for the perturbations to line up. By
             default 40 periods, or 40 times the length of an Orbit that has none.
     """
-    orbit = model if isinstance(model, Orbit) else limit_cycle(model)
+    orbit = orbit if isinstance(orbit, Orbit) else limit_cycle(orbit)
     columns = _loop(orbit.system).columns
     if not 1 <= count <= len(columns):
         raise InputError(f"{orbit.system.name} has 1 to {len(columns)} exponents, not {count}")
@@ -129,9 +129,9 @@ class Adjoint:
         return self(t)[..., system.variables.index(name)]
 
 
-def adjoint(model: Orbit | System) -> Adjoint:
+def adjoint(orbit: Orbit | System) -> Adjoint:
     """The periodic solution of ``Z' = -(∂f/∂x)ᵀ Z`` along a cycle, with its jumps."""
-    cycle = as_cycle(model, "An adjoint")
+    cycle = as_cycle(orbit, "An adjoint")
     system, loop = cycle.system, _loop(cycle.system)
     if drive(system, loop).kind != "constant":
         raise InputError(f"{system.name} is forced, so no kick shifts its phase for good")
@@ -154,9 +154,9 @@ def adjoint(model: Orbit | System) -> Adjoint:
     return Adjoint(cycle, steps, values)
 
 
-def as_cycle(model: Orbit | System, purpose: str) -> Orbit:
+def as_cycle(orbit: Orbit | System, purpose: str) -> Orbit:
     """A cycle as it is given, or the one that a System settles on."""
-    orbit = model if isinstance(model, Orbit) else limit_cycle(model)
+    orbit = orbit if isinstance(orbit, Orbit) else limit_cycle(orbit)
     if orbit.period is None:
         found = f"its activity is {orbit.activity}" if orbit.activity else "pass limit_cycle(model)"
         raise InputError(f"{purpose}: there is no cycle of {orbit.system.name} here; {found}")

@@ -1,17 +1,11 @@
 """The stability of synchrony, and the phase lags at which coupled cells lock."""
 
 from dstemplate.synchrony.coupling import weak_pair
-from dstemplate.synchrony.drifts import Drift, LockedState, drift
-from dstemplate.synchrony.exponents import (
-    Stability,
-    stability,
-    synchronous_orbit,
-    transverse_system,
-)
+from dstemplate.synchrony.drifts import Drift, drift
+from dstemplate.synchrony.exponents import stability, synchronous_orbit, transverse_system
 from dstemplate.synchrony.holding import Hold, hold_threshold
-from dstemplate.synchrony.lags import Lags, ReturnMap, at_lags, phase_lags
-from dstemplate.synchrony.terms import SynapticTerms, synaptic_terms
-from dstemplate.synchrony.torus import Attractors
+from dstemplate.synchrony.lags import Lags, at_lags, phase_lags
+from dstemplate.synchrony.terms import synaptic_terms
 from dstemplate.synchrony.zones import (
     Basin,
     Mismatch,
@@ -22,16 +16,11 @@ from dstemplate.synchrony.zones import (
 )
 
 __all__ = [
-    "Attractors",
     "Basin",
     "Drift",
     "Hold",
     "Lags",
-    "LockedState",
     "Mismatch",
-    "ReturnMap",
-    "Stability",
-    "SynapticTerms",
     "Zone",
     "at_lags",
     "drift",

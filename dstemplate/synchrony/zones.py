@@ -98,6 +98,7 @@ def synchronisation_zone(
     cycles: int = 100,
     onset: float | None = None,
     tol: float = 1e-8,
+    workers: int | None = None,
 ) -> Zone:
     """Put the cells on the synchronous cycle, with the last shifted along it, and let them go.
 
@@ -116,7 +117,7 @@ def synchronisation_zone(
     def start(phase: float, shift: float) -> Network:
         return placed(net, timed, [*[phase] * (len(timed) - 1), phase + shift])
 
-    return Zone(*_scan(net, timed, axes, start, cycles, tol))
+    return Zone(*_scan(net, timed, axes, start, cycles, tol, workers))
 
 
 def synchrony_basin(
@@ -127,6 +128,7 @@ def synchrony_basin(
     cycles: int = 100,
     onset: float | None = None,
     tol: float = 1e-8,
+    workers: int | None = None,
 ) -> Basin:
     """Set a pair's two voltages on a grid, with all else as at one phase of the synchronous cycle.
 
@@ -143,7 +145,7 @@ def synchrony_basin(
     def start(*values: float) -> Network:
         return together.set(dict(zip(axes, values, strict=True)))
 
-    return Basin(*_scan(net, timed, axes, start, cycles, tol))
+    return Basin(*_scan(net, timed, axes, start, cycles, tol, workers))
 
 
 def _scan(
@@ -153,6 +155,7 @@ def _scan(
     start: Callable[[float, float], Network],
     cycles: int,
     tol: float,
+    workers: int | None,
 ) -> tuple[Clock, dict[str, Array], Array, Array, float]:
     """The fields of a Basin."""
 
@@ -161,7 +164,7 @@ def _scan(
 
     values = {name: np.atleast_1d(np.asarray(axis, float)) for name, axis in axes.items()}
     rows, columns = values.values()
-    ends = sweep(net, measure, {"grid_row": rows, "grid_column": columns})
+    ends = sweep(net, measure, {"grid_row": rows, "grid_column": columns}, workers=workers)
     if "voltage" not in ends:
         raise InputError(str(ends.failure.values.flat[0]))
     return timed[0], values, ends.voltage.values, ends.lag.values, _cutoff(timed[0])

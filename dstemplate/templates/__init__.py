@@ -2,7 +2,6 @@
 
 from dstemplate.templates.half_center import adaptation, escape, release, switch_mechanisms
 from dstemplate.templates.match import Match
-from dstemplate.templates.notation import parse_rule
 from dstemplate.templates.predicates import (
     above,
     active,
@@ -43,7 +42,6 @@ __all__ = [
     "leader",
     "modulatory",
     "normal",
-    "parse_rule",
     "release",
     "rising",
     "slow",

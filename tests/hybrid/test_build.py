@@ -195,3 +195,10 @@ def test_a_run_can_be_continued_and_pickled():
 def test_a_reduction_that_does_not_fit_the_model_is_explained(reduction, message):
     with pytest.raises(dst.InputError, match=message):
         alone(CELL, **reduction)
+
+
+def test_a_template_may_be_given_by_name():
+    cell = dst.load("hodgkin-huxley")
+    assert dst.hybrid.build(cell, "action-potential").template == dst.templates.action_potential
+    with pytest.raises(dst.InputError, match="Did you mean 'action-potential'"):
+        dst.hybrid.build(cell, "action_potential")

@@ -16,13 +16,12 @@ from dstemplate.templates import (
     leader,
     modulatory,
     normal,
-    parse_rule,
     rising,
     slow,
 )
 from dstemplate.templates.context import GAMMA, SIGMA, Context
 from dstemplate.templates.formulas import written
-from dstemplate.templates.notation import formula
+from dstemplate.templates.notation import formula, parse_rule
 
 #: Here Ψ is 248.685 for n, 153.2 for m and 42.556 for h; Ω is 784.44 for m, 133.32 for n and
 #: 81.518 for h; and τ/τ_V is 0.8372 for m and 7.8825 for n.
