@@ -30,11 +30,11 @@ def fig_2_11_5_3_and_5_4_three_lags() -> Figure:
 
 def fig_2_12_the_torus() -> Figure:
     """Fig. 2.12. Paths of the three lags over 60 bursts, balanced (left) and not (right)."""
-    figure, axes = grid(1, 2, height=3.4, layout="none", subplot_kw={"projection": "3d"})
+    figure, axes = grid(1, 2, height=3.4, subplot_kw={"projection": "3d"})
     for ax, strengths in zip(axes, (BALANCED, UNBALANCED), strict=True):
         melibe.torus(strengths).attractors().plot(ax)
         ax.set_box_aspect(None, zoom=0.9)
-    figure.subplots_adjust(left=0, right=0.91, bottom=0.04, top=0.92, wspace=0.1)
+    figure.set_layout_engine("constrained", rect=(0, 0, 0.93, 1))  # room for the z label
     return figure
 
 
