@@ -100,9 +100,9 @@ class Bursts(Viewable):
         """The intervals within the complete bursts: a row a burst, a column for each place."""
         import pandas
 
-        rows = {k: np.diff(self.trains[k]) for k in np.flatnonzero(~self.cut.any(axis=1))}
-        table = pandas.DataFrame(list(rows.values()), pandas.Index(list(rows), name="burst"))
-        return table.set_axis(pandas.RangeIndex(1, table.shape[1] + 1, name="interval"), axis=1)
+        complete = pandas.Index(np.flatnonzero(~self.cut.any(axis=1)), name="burst")
+        rows = [dict(enumerate(np.diff(self.trains[k]), 1)) for k in complete]
+        return pandas.DataFrame(rows, complete).rename_axis(columns="interval")
 
 
 def bursts(
