@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import subprocess
 import sys
 import tempfile
@@ -14,6 +13,15 @@ from typing import NamedTuple
 
 OUTPUT = Path("output", "benchmarks")
 CORPUS = Path(__file__).parents[2] / "shared" / "corpus"
+
+# A child's peak memory starts at its parent's, so a small process stands between.
+_LAUNCHER = """
+import os, sys, time
+began = time.perf_counter()
+_, status, usage = os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)
+print(time.perf_counter() - began, usage.ru_maxrss, file=sys.stderr)
+sys.exit(bool(status))
+"""
 
 
 class Result(NamedTuple):
@@ -60,14 +68,10 @@ def in_new_process(*arguments: str, repeats: int = 1) -> Usage:
 
 
 def _run_once(arguments: tuple[str, ...]) -> Usage:
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
-        began = time.perf_counter()
-        command = [sys.executable, *arguments]
-        with subprocess.Popen(command, cwd=folder, stdout=output, stderr=subprocess.DEVNULL) as job:
-            _, status, usage = os.wait4(job.pid, 0)
-        seconds = time.perf_counter() - began
-        if status:
-            raise RuntimeError(f"{command} failed")
-        output.seek(0)
-        per_megabyte = 2**20 if sys.platform == "darwin" else 2**10
-        return Usage(seconds, usage.ru_maxrss / per_megabyte, output.read())
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-S", "-c", _LAUNCHER, sys.executable, *arguments]
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(f"{arguments} failed:\n{done.stderr}")
+    seconds, peak = map(float, done.stderr.split()[-2:])
+    return Usage(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), done.stdout)
