@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
@@ -48,4 +50,8 @@ def _options(
 
 def main() -> None:
     """The ``dstemplate`` command."""
+    # Importing numba and matplotlib makes many objects and little garbage; looking for it would
+    # take a quarter of a short command.
+    gc.set_threshold(100_000, 10, 100)
+    atexit.register(gc.freeze)
     run(lambda: app(prog_name="dstemplate"))
