@@ -91,16 +91,6 @@ class LatexPrinter(Printer):
         return rf"\frac{{d{self.name(variable)}}}{{dt}}"
 
 
-def latex(expr: Expr, system: System | None = None) -> str:
-    """An expression as LaTeX, without dollar signs."""
-    return LatexPrinter(system)(expr)
-
-
-def latex_equations(system: System) -> list[tuple[str, str]]:
-    """Both sides of each equation and definition, as LaTeX."""
-    return list(LatexPrinter(system).equations(system))
-
-
 def latex_model(system: System) -> str:
     """A fragment to ``\\input``: equations, definitions, events, parameters and the start."""
     show = LatexPrinter(system)

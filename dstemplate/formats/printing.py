@@ -12,6 +12,7 @@ from dstemplate.system.expressions import (
     Expr,
     as_float,
     called,
+    is_negative,
     nodes,
     symbol,
 )
@@ -72,7 +73,7 @@ class Printer:
             return self.call(name, *expr.args)
         if expr.is_Add:
             return self._sum(expr)
-        if _is_negative(expr):
+        if is_negative(expr):
             return Piece("-" + self.operand(-expr, Binding.PRODUCT), Binding.SUM)
         if expr.is_Mul or _is_fraction(expr) or _is_divisor(expr):
             return self._product(expr)
@@ -128,12 +129,12 @@ class Printer:
 
         def order(term: Expr) -> tuple[object, ...]:
             late = term.is_Number and term != ONE
-            return (_is_negative(term), late, self._order(-term if _is_negative(term) else term))
+            return (is_negative(term), late, self._order(-term if is_negative(term) else term))
 
         first, *others = sorted(expr.args, key=order)
         parts = [self.operand(first, Binding.SUM)]
         for term in others:
-            sign, size = (self.minus, -term) if _is_negative(term) else (self.plus, term)
+            sign, size = (self.minus, -term) if is_negative(term) else (self.plus, term)
             parts += [sign, self.operand(size, Binding.PRODUCT)]
         return Piece("".join(parts), Binding.SUM)
 
@@ -170,24 +171,9 @@ class Printer:
         return f"d{variable}/dt"
 
 
-def plain(expr: Expr, system: System | None = None) -> str:
-    """An expression as readable text."""
-    return Printer(system)(expr)
-
-
-def plain_equations(system: System) -> list[tuple[str, str]]:
-    """Both sides of each equation and definition, as readable text."""
-    return list(Printer(system).equations(system))
-
-
-def _is_negative(expr: Expr) -> bool:
-    leading = expr.args[0] if expr.is_Mul else expr
-    return bool(leading.is_Number) and as_float(leading) < 0
-
-
 def _is_fraction(expr: Expr) -> bool:
     return bool(expr.is_Rational and not expr.is_Integer)
 
 
 def _is_divisor(expr: Expr) -> bool:
-    return bool(expr.is_Pow and expr.args[1].is_Number) and _is_negative(expr.args[1])
+    return bool(expr.is_Pow and expr.args[1].is_Number) and is_negative(expr.args[1])

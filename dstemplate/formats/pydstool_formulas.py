@@ -10,11 +10,10 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
 
 from dstemplate.errors import InputError, Location, did_you_mean
+from dstemplate.formats.definitions import Definitions
 from dstemplate.formats.xppaut import operations
-from dstemplate.formats.xppaut.declarations import Declarations
 from dstemplate.formats.xppaut.limits import MOST_EXPANSION
 from dstemplate.formats.xppaut.operations import raised
-from dstemplate.formats.xppaut.scope import Scope
 from dstemplate.system.expressions import (
     ONE,
     ZERO,
@@ -119,7 +118,7 @@ class Formulas:
         self.quantities = dict(quantities)
         self.functions: dict[str, tuple[Sequence[str], str]] = {}
         self.forms: dict[str, Callable[..., Expr]] = {}
-        self.scope = Scope(Declarations(), set())
+        self.scope = Definitions()
         self._terms: dict[str, str] = {}
         self._term_names: dict[str, str] = {}
         self._calls: dict[tuple[object, ...], Expr] = {}

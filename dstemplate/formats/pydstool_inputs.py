@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from dstemplate.errors import InputError, Location
+from dstemplate.formats.definitions import Definitions
 from dstemplate.formats.pydstool_formulas import GLOBAL_START, Formulas
-from dstemplate.formats.xppaut.scope import Scope
 from dstemplate.system.expressions import TIME, ZERO, Expr, call, number
 
 
@@ -24,7 +24,7 @@ def by_name(inputs: Any) -> dict[str, Any]:
     return dict(getattr(inputs, "variables", inputs))
 
 
-def define(name: str, variable: Any, scope: Scope, place: Location) -> Expr:
+def define(name: str, variable: Any, scope: Definitions, place: Location) -> Expr:
     """Add an input to the scope, and give its symbol."""
     from PyDSTool.common import interp0d, interp1d
 
@@ -39,7 +39,7 @@ def define(name: str, variable: Any, scope: Scope, place: Location) -> Expr:
     return scope.define(name, value, place)
 
 
-def _explicit(time: Expr, variable: Any, scope: Scope, place: Location) -> Expr:
+def _explicit(time: Expr, variable: Any, scope: Definitions, place: Location) -> Expr:
     """A variable of an ExplicitFnGen, whose parameter values survive only in its code."""
     spec, (_, code) = (variable._funcreg[part][1] for part in ("funcspec", "outputdata"))
     listed = re.search(r"\[0\], \[(.*?)\]\)", code)
@@ -52,7 +52,7 @@ def _explicit(time: Expr, variable: Any, scope: Scope, place: Location) -> Expr:
 
 
 def _tabulated(
-    name: str, time: Expr, table: Any, steps: bool, scope: Scope, place: Location
+    name: str, time: Expr, table: Any, steps: bool, scope: Definitions, place: Location
 ) -> Expr:
     """Lines between samples, or PyDSTool's steps, each the mean of its ends; level outside."""
     times, values = table.datapoints
@@ -67,7 +67,9 @@ def _tabulated(
     return y0 + (y1 - y0) * (0.5 if steps else (time - t0) / (t1 - t0))
 
 
-def _row(name: str, time: Expr, times: Any, first: int, scope: Scope, place: Location) -> Expr:
+def _row(
+    name: str, time: Expr, times: Any, first: int, scope: Definitions, place: Location
+) -> Expr:
     """The last sample but one that is not after the time: by division, or else by bisection."""
     last, spacing = len(times) - 2, float(np.diff(times).mean())
     if np.ptp(np.diff(times)) <= 1e-9 * spacing:

@@ -48,6 +48,12 @@ def as_float(constant: Expr) -> float:
     return float(constant) if constant.is_real else math.nan
 
 
+def is_negative(term: Expr) -> bool:
+    """Whether it is a negative number, or a product that is written with a leading minus."""
+    leading = term.args[0] if term.is_Mul else term
+    return bool(leading.is_Number) and as_float(leading) < 0
+
+
 def call(name: str, *arguments: Expr | float) -> Expr:
     """One of ``functions.FUNCTIONS``, or ``item``: the entry of ``System.data`` at an index."""
     operands = [expression(argument) for argument in arguments]

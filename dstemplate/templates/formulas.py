@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from dstemplate.system.expressions import Expr, as_float, called
+from dstemplate.system.expressions import Expr, as_float, called, is_negative
 
 KEYWORDS = ("and", "or", "not", "in", "rising", "falling")
 
@@ -22,8 +22,8 @@ def written(expr: Expr) -> str:
     if name := called(expr):
         return f"{name}({', '.join(map(written, expr.args))})"
     if expr.is_Add:
-        terms = sorted(expr.args, key=lambda term: (term.is_Number, _is_negative(term), str(term)))
-        later = (f" - {written(-x)}" if _is_negative(x) else f" + {written(x)}" for x in terms[1:])
+        terms = sorted(expr.args, key=lambda term: (term.is_Number, is_negative(term), str(term)))
+        later = (f" - {written(-x)}" if is_negative(x) else f" + {written(x)}" for x in terms[1:])
         return written(terms[0]) + "".join(later)
     if expr.is_Mul:
         if expr.args[0] == -1:
@@ -32,11 +32,6 @@ def written(expr: Expr) -> str:
     if expr.is_Pow:
         return "^".join(map(_operand, expr.args))
     return str(expr) if expr.is_Integer or expr.is_Rational else repr(as_float(expr))
-
-
-def _is_negative(term: Expr) -> bool:
-    first = term.args[0] if term.is_Mul else term
-    return bool(first.is_Number and as_float(first) < 0)
 
 
 def _factor(expr: Expr) -> str:

@@ -7,9 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dstemplate import Event, InputError, System, export, load, loads, simulate
-from dstemplate.formats.latex import latex, latex_model
-from dstemplate.formats.printing import plain, plain_equations
-from dstemplate.formats.xppaut.reader import parse_formula
+from dstemplate.formats.latex import LatexPrinter, latex_model
+from dstemplate.formats.printing import Printer
 from dstemplate.formats.xppaut.writer import write_xppaut
 from dstemplate.system.expressions import call, compare, number, power, symbol, total, where
 from dstemplate.system.switching import Switch, Switched
@@ -148,12 +147,13 @@ def test_a_description_cannot_become_a_statement():
     ],
 )
 def test_formulas_are_printed_as_people_write_them(formula, text, tex):
-    assert (plain(parse_formula(formula)), latex(parse_formula(formula))) == (text, tex)
+    expr = loads(f"par V=1, a=1, b=1, c=1, tau_h=1, minf=1\nx'={formula}").equations["x"]
+    assert (Printer()(expr), LatexPrinter()(expr)) == (text, tex)
 
 
 def test_a_model_is_printed_in_its_authors_terms(tmp_path):
     cell = load("hodgkin-huxley")
-    sides = dict(plain_equations(cell))
+    sides = dict(Printer(cell).equations(cell))
     assert sides["INa"] == "gNa*m^3*h*(V - ENa)"
     assert sides["dm/dt"] == "am(V)*(1 - m) - bm(V)*m"
     tex = export(cell, tmp_path / "cell.tex").read_text()
@@ -186,12 +186,17 @@ def test_a_sweep_is_saved_one_point_a_row(tmp_path):
     assert export(grid, tmp_path / "a.csv").read_text() == "g,I,period\n5,7,1\n5,8,2\n"
 
 
+def test_a_system_is_saved_as_the_table_of_its_values(tmp_path):
+    table = export(loads("x'=k\npar k=2\ninit x=3"), tmp_path / "a.csv").read_text()
+    assert table == "name,kind,value,unit\nx,variable,3.0,\nk,parameter,2.0,\n"
+
+
 def test_a_failed_export_says_why_and_leaves_what_was_there(tmp_path):
     cell, file = loads("x'=1"), tmp_path / "kept.csv"
     file.write_text("old")
     (tmp_path / "folder.ode").mkdir()
     for thing, path, message in [
-        (cell, file, "a System is no table"),
+        ({}, file, "a dict is no table"),
         (cell, tmp_path / "a.xlsx", "must end in .ode, .tex or .csv"),
         (3, tmp_path / "a.ode", "has no equations"),
         (cell, tmp_path / "folder.ode", "cannot be written"),

@@ -1,8 +1,4 @@
-"""From the text of a formula to an expression.
-
-Each distinct call of one of the author's functions becomes a definition, so that the author's
-names survive and nothing is written out twice.
-"""
+"""From the text of a formula to an expression."""
 
 from __future__ import annotations
 
@@ -12,12 +8,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dstemplate.errors import InputError, Location, did_you_mean
+from dstemplate.formats.definitions import compact
 from dstemplate.formats.xppaut import limits, operations
 from dstemplate.formats.xppaut.couplings import Coupling, read_coupling
 from dstemplate.formats.xppaut.declarations import Declared
 from dstemplate.formats.xppaut.limits import unsupported, warn
 from dstemplate.formats.xppaut.noise import Noise
-from dstemplate.formats.xppaut.scope import Scope, compact
+from dstemplate.formats.xppaut.scope import Scope
 from dstemplate.formats.xppaut.syntax import Node, parse
 from dstemplate.formats.xppaut.tables import Table, read_table
 from dstemplate.system.expressions import (

@@ -7,7 +7,6 @@ import re
 from pathlib import Path
 
 from dstemplate.errors import InputError, Location, did_you_mean
-from dstemplate.formats.text import plain_characters
 from dstemplate.formats.xppaut import resets
 from dstemplate.formats.xppaut.declarations import (
     DT,
@@ -21,7 +20,7 @@ from dstemplate.formats.xppaut.division import with_zero_divisors_guarded
 from dstemplate.formats.xppaut.formulas import Context, Formulas
 from dstemplate.formats.xppaut.limits import Unsupported, each_warning_once, unsupported, warn
 from dstemplate.formats.xppaut.lines import logical_lines
-from dstemplate.formats.xppaut.scope import OpenScope, Scope
+from dstemplate.formats.xppaut.scope import Scope
 from dstemplate.formats.xppaut.syntax import NAME, NUMBER
 from dstemplate.system.expressions import ZERO, Expr, names_in, number
 from dstemplate.system.repair import repaired
@@ -74,12 +73,6 @@ def read_xppaut(text: str, name: str, path: Path | None = None) -> System:
     )
     _warn_of_forward_references(system, declared)
     return with_zero_divisors_guarded(repaired(resets.with_starting_resets(system)))
-
-
-def parse_formula(text: str, place: Location | None = None) -> Expr:
-    """One formula in XPPAUT's syntax, with its built-in functions. Names stay as they are typed."""
-    context = Context(place or Location("formula", text=text))
-    return Formulas(OpenScope(), None)(plain_characters(text), context)
 
 
 def _check_kind_of_problem(declared: Declarations, file: str) -> None:

@@ -3,40 +3,33 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from functools import cached_property
 
 from dstemplate.errors import InputError, Location, did_you_mean
+from dstemplate.formats.definitions import Definitions
 from dstemplate.formats.xppaut.declarations import Declarations, leading_number
 from dstemplate.formats.xppaut.limits import unsupported
-from dstemplate.system.expressions import TIME, Expr, names_in, number, symbol, value_of
+from dstemplate.system.expressions import TIME, Expr, names_in, number, symbol
 from dstemplate.system.system import Delay
 
-_LONGEST_LABEL = 60
-_LONGEST_LONE_ARGUMENT = 10_000
 
-
-class Scope:
+class Scope(Definitions):
     """The parts of the System so far.
 
     Attributes:
-        constants: The value of each parameter, and of each definition made of parameters alone.
         structural: Parameters that have set the length of a sum or the reach of a shift. They
             cannot be changed afterwards.
     """
 
     def __init__(self, declared: Declarations, reset: set[str]) -> None:
         """``reset`` has the lower-case names that events assign to, which are never constant."""
+        super().__init__()
         self.declared = declared
         self.parameters = {e.name: leading_number(e) for e in declared.of_kind("parameter")}
         self.constants = {n: v for n, v in self.parameters.items() if n.lower() not in reset}
         self.structural: set[str] = set()
-        self.definitions: dict[str, Expr] = {}
         self.delays: dict[str, Delay] = {}
-        self.data: list[float] = []
         self.locations = {entry.name: entry.place for entry in declared.quantities.values()}
-        self._named: dict[tuple[str, Expr], Expr] = {}
-        self._labels: Counter[str] = Counter()
 
     def quantity(self, name: str, place: Location) -> Expr:
         """What a name in a formula stands for."""
@@ -56,37 +49,6 @@ class Scope:
             raise InputError(f"unknown name '{name}'; is a '*' missing after the number?", place)
         known = [entry.name for entry in self.declared.quantities.values()]
         raise InputError(f"unknown name '{name}'.{did_you_mean(name, known)}", place)
-
-    def define(self, name: str, expr: Expr, place: Location) -> Expr:
-        """Add a definition, and give the symbol for it."""
-        self.definitions[name], self.locations[name] = expr, place
-        if (value := self.constant(expr)) is not None:
-            self.constants[name] = value
-        return symbol(name)
-
-    def named(self, function: str, arguments: list[Expr], value: Expr, place: Location) -> Expr:
-        """A definition for the value of a call, named like ``minf(v)``."""
-        if value.is_Number:
-            return value
-        inside = ",".join(map(compact, arguments))
-        label = f"{function}({inside if len(inside) <= _LONGEST_LABEL else '...'})"
-        if (label, value) not in self._named:
-            self._labels[label] += 1
-            unique = label if self._labels[label] == 1 else f"{label}#{self._labels[label]}"
-            self._named[label, value] = self.define(unique, value, place)
-        return self._named[label, value]
-
-    def small(self, expr: Expr, owner: str, place: Location) -> Expr:
-        """The expression, or a name for it if it is too long to be written out at every use."""
-        if not expr.args or len(compact(expr)) <= _LONGEST_LABEL:
-            return expr
-        return self.named(f"argument of {owner}", [expr], expr, place)
-
-    def constant(self, expr: Expr) -> float | None:
-        """The present value, if the expression depends on parameters alone."""
-        if all(name in self.constants for name in names_in(expr)):
-            return value_of(expr, self.constants, self.data)
-        return None
 
     def whole_number(self, expr: Expr, what: str, place: Location) -> int:
         """A count or an index, which has to be known now."""
@@ -114,24 +76,3 @@ class Scope:
         constants = [entry.name for entry in of_kind("parameter", "wiener", "derived")]
         moving = ["t", *(entry.name for entry in (*of_kind("variable"), *of_kind("fixed")))]
         return {name.lower(): (row, i) for row in (constants, moving) for i, name in enumerate(row)}
-
-
-class OpenScope(Scope):
-    """The scope of a formula that stands alone: every name but ``pi`` is taken as it is typed."""
-
-    def __init__(self) -> None:
-        super().__init__(Declarations(), set())
-
-    def quantity(self, name: str, place: Location) -> Expr:
-        is_open = name.lower() != "pi" and not name[0].isdigit()
-        return symbol(name) if is_open else super().quantity(name, place)
-
-    def small(self, expr: Expr, owner: str, place: Location) -> Expr:
-        if len(compact(expr)) > _LONGEST_LONE_ARGUMENT:
-            raise InputError(f"the argument of '{owner}' is too long", place)
-        return expr
-
-
-def compact(expr: Expr) -> str:
-    """An expression as short text, for use in a name."""
-    return str(expr).replace(" ", "").replace("**", "^")

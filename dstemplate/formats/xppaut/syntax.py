@@ -18,7 +18,6 @@ from dstemplate.formats.xppaut.limits import MOST_NESTING, warn
 
 NAME = r"[0-9]*[^\W\d][\w.$?]*"  # 5HT is a name
 NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-RELATIONS = ("<", "<=", ">", ">=", "==", "!=")
 
 _GRAMMAR = rf"""
 ?sum: term | sum (SIGN | OR) term -> infix

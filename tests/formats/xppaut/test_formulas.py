@@ -3,8 +3,6 @@ import math
 import pytest
 
 from dstemplate import InputError, ModelWarning, loads, simulate
-from dstemplate.formats.xppaut.reader import parse_formula
-from dstemplate.system.expressions import call, symbol
 
 pytestmark = pytest.mark.filterwarnings("error::dstemplate.ModelWarning")
 
@@ -107,10 +105,6 @@ def test_zero_over_zero_at_the_start_is_zero_as_in_xppaut():
     with pytest.warns(ModelWarning, match="line 1: .*0/0"):
         system = loads("x'=1+g*x/width\npar g=0, width=0")
     assert simulate(system, 2).final["x"] == pytest.approx(2)
-
-
-def test_a_lone_formula_keeps_its_names_as_typed():
-    assert parse_formula("V−2*ln(v)") == symbol("V") - 2 * call("log", symbol("v"))
 
 
 @pytest.mark.parametrize(
