@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from dstemplate.errors import InputError, did_you_mean
 from dstemplate.rhythm.trains import Spikes, rising_times, spikes
-from dstemplate.simulation.activity import PAUSE
+from dstemplate.simulation.activity import HEIGHT, PAUSE
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.evaluation import Array
 from dstemplate.system.events import Event
+from dstemplate.system.voltage import find_voltage
 from dstemplate.views import Viewable
 
 if TYPE_CHECKING:
@@ -120,6 +121,7 @@ def bursts(
     Args:
         gap: A longer interval between spikes ends a burst. By default it lies in the widest break
             among the sorted intervals; a train without one has only single spikes.
+            On an Orbit, a pause on a depolarised plateau ends no burst.
         onset, end: Marks to go by instead. A burst runs from the first onset since the last burst
             ended to the next end, and owns every spike since then.
         false_start: An end that comes this soon after the onset ends nothing.
@@ -131,7 +133,8 @@ def bursts(
         raise InputError(f"the gap between bursts must be positive, not {gap}")
     times = _repeated(train.times, train.period)
     if onset is None or end is None:
-        found = _by_gap(train, times, widest_break(train) if gap is None else gap)
+        gap = gap or max(widest_break(train), _longest_plateau(source, voltage, train))
+        found = _by_gap(train, times, gap)
     else:
         starts, stops = (_repeated(times_of(marks, source), train.period) for marks in (onset, end))
         found = _by_marks(times, starts, stops, false_start)
@@ -149,6 +152,17 @@ def bursts(
         np.array(false_starts, int),
         np.setdiff1d(train.times, owned),
     )
+
+
+def _longest_plateau(source: Any, voltage: Any, train: Spikes) -> float:
+    """The longest interval that an orbit spends depolarised, if that is less than its pauses."""
+    if not isinstance(source, Orbit) or len(intervals := train.intervals) < 2:
+        return 0.0
+    name = voltage or find_voltage(source.system)
+    v, middles = source[name], train.times[: len(intervals)] + intervals / 2
+    is_high = source.at(name, middles) > v.min() + HEIGHT * np.ptp(v)
+    longest = float(intervals[is_high].max(initial=0)) * (1 + 1e-6)
+    return longest if longest < intervals.max() else 0.0
 
 
 def widest_break(train: Spikes) -> float:

@@ -25,7 +25,7 @@ _DOME = 50
 def spike_peaks(
     v: Array, prominence: float | None = None, t: Array | None = None
 ) -> list[tuple[int, int]]:
-    """The samples at the foot and at the top of each spike of a voltage; given times, of no dome."""
+    """The samples at the foot and at the top of each spike. With times, domes are left out."""
     low, span = v.min(), np.ptp(v)
     found = [
         (foot, top)
@@ -81,7 +81,8 @@ def fires(run: Orbit, loop: Feedback) -> bool:
             return True
     trace = Trace(run, loop.voltage)
     size = magnitudes(run.y[:, loop.columns])
-    rises = sorted(spike_peaks(trace.v), key=lambda rise: trace.v[rise[0]] - trace.v[rise[1]])
+    whole = spike_peaks(trace.v, np.ptp(trace.v) / 3)  # which noise does not break up
+    rises = sorted({*whole, *spike_peaks(trace.v)}, key=lambda r: trace.v[r[0]] - trace.v[r[1]])
     for foot, top in rises[:3]:
         edges = trace.t[np.unique(np.linspace(foot, top, 25).astype(int))]
         t = (edges[:-1] + edges[1:]) / 2

@@ -126,6 +126,8 @@ class Orbit(Viewable):
         candidates = np.argsort(values)[np.r_[: min(32, len(t)), -min(32, len(t)) : 0]]
         before, after = t[np.maximum(candidates - 1, 0)], t[np.minimum(candidates + 1, len(t) - 1)]
         values = np.append(values, self.at(quantity, np.linspace(before, after, 129)))
+        for at in self.events.values():  # an extreme may be the instant before a reset
+            values = np.append(values, self.at(quantity, np.nextafter(at.t, self.start)))
         return float(values.min()), float(values.max())
 
     def between(self, start: float, end: float) -> Orbit:
