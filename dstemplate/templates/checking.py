@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING
 import networkx as nx
 import numpy as np
 
+from dstemplate.simulation.activity import peak_times
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.evaluation import Array
+from dstemplate.system.voltage import find_voltage
 from dstemplate.templates.context import thresholds
 from dstemplate.templates.kinds import fill
 from dstemplate.templates.match import Finding, Match, Regime
@@ -52,6 +54,7 @@ def check(template: Template, orbit: Orbit, given: Roles, sigma: float, gamma: f
             Regime(v.motif, traces.time(v.first, v.way_in), traces.time(v.last, v.way_out))
             for v in walk.visits
         )
+        findings += tuple(_surplus_spikes(template, orbit, regimes))
         matches.append(match(_margin(findings, unreached), regimes, findings, roles))
     return max(matches, key=lambda candidate: candidate.margin)
 
@@ -84,6 +87,24 @@ def _findings(template: Template, traces: Traces, walk: Walk) -> Iterator[Findin
         last = walk.visits[-1]
         ways = [_missed(way.rule, last, traces) for way in template.exits(last.motif)]
         yield max(ways, key=lambda finding: finding.margin)
+
+
+def _surplus_spikes(
+    template: Template, orbit: Orbit, regimes: tuple[Regime, ...]
+) -> Iterator[Finding]:
+    """The first spike to pass unjudged, in a lap that has one already."""
+    if not template.one_spike or not regimes:
+        return
+    times = peak_times(orbit, find_voltage(orbit.system))
+    begin = regimes[0].start
+    if orbit.period:
+        times = np.sort(begin + (times - begin) % orbit.period)
+    times = times[(times >= begin) & (times < regimes[-1].end)]
+    laps = np.searchsorted([r.start for r in regimes if r.motif == template.start], times, "right")
+    surplus = times[1:][np.diff(laps) == 0]
+    if len(surplus):
+        motif = next(regime.motif for regime in regimes if surplus[0] < regime.end)
+        yield Finding("spike", motif, "one spike a lap", surplus[0], -len(surplus) / len(times))
 
 
 def _entry(rule: Rule, motif: str, traces: Traces) -> Finding:

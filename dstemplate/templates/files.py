@@ -25,13 +25,19 @@ VERSION = 1
 _KEYS: dict[str, dict[str, type]] = {
     "template": {
         **{"version": int, "name": str, "description": str, "entry": str},
-        **{"roles": dict, "parameters": dict, "motif": list},
+        **{"roles": dict, "parameters": dict, "motif": list, "one_spike": bool},
     },
     "motif": {"name": str, "description": str, "domain": str, "reduction": dict, "exit": list},
     "exit": {"to": str, "when": str, "handover": dict},
 }
 _REQUIRED = {"template": ("motif",), "motif": ("name",), "exit": ("to", "when")}
-_WANTED = {int: "a whole number", str: "text in quotes", dict: "a table", list: "[[tables]]"}
+_WANTED = {
+    int: "a whole number",
+    str: "text in quotes",
+    dict: "a table",
+    list: "[[tables]]",
+    bool: "true or false",
+}
 
 
 def read_template(path: Path) -> Template:
@@ -56,7 +62,7 @@ def read_template(path: Path) -> Template:
         for table in tables
         for way in table.tables("exit")
     ]
-    plain = {k: v for k, v in top.data.items() if k in ("description", "roles", "parameters")}
+    plain = {k: v for k, v in top.data.items() if k not in ("version", "name", "entry", "motif")}
     with top.reading():
         name = top.data.get("name") or path.stem
         return Template(motifs, transitions, entry=top.rule("entry"), name=name, **plain)
@@ -65,6 +71,7 @@ def read_template(path: Path) -> Template:
 def write_template(template: Template, path: Path) -> None:
     """Write a file that ``read_template`` reads back to an equal template."""
     heading = {"name": template.name, "description": template.description, "entry": template.entry}
+    heading |= {"one_spike": template.one_spike or None}
     blocks = [_block("# A dstemplate template", {"version": VERSION} | heading)]
     blocks += [
         _block(f"[{key}]", t) for key in ("roles", "parameters") if (t := template.graph[key])
@@ -204,5 +211,5 @@ def _toml(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_toml, value))}]"
     if isinstance(value, int | float):
-        return repr(value)
+        return repr(value).lower()
     return json.dumps(str(value), ensure_ascii=False).replace("\x7f", r"\u007f")

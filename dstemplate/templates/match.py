@@ -29,13 +29,14 @@ class Finding:
 
     Attributes:
         kind: A clause of a ``domain`` rule must hold throughout its motif; the ``entry`` rule must
-            hold at some time, and a ``transition`` rule become true. ``model`` stands for a
-            failure before any rule was tried, such as a role that the model cannot fill.
+            hold at some time, and a ``transition`` rule become true. A ``spike`` must not
+            share its lap, if the template has ``one_spike``. ``model`` stands for a failure
+            before any rule was tried, such as a role that the model cannot fill.
         clause: The clause in the field's notation; for ``model``, the reason.
         time: When a domain clause first fails; otherwise when the margin is taken.
     """
 
-    kind: Literal["domain", "entry", "transition", "model"]
+    kind: Literal["domain", "entry", "transition", "spike", "model"]
     motif: str
     clause: str
     time: float | None
@@ -53,6 +54,8 @@ class Finding:
         where, when = f"motif {self.motif}", f"t = {self.time:.6g}"
         if self.margin > 0:
             return f"{self.label} has a margin of {self.margin:.2g} at {when}"
+        if self.kind == "spike":
+            return f"a further spike passes within {where} at {when}, without starting a new lap"
         if self.kind == "domain":
             return f"in {where}, {self.clause} fails at {when}"
         stuck = "begins" if self.kind == "entry" else "ends"

@@ -47,6 +47,7 @@ action_potential = Template(
     name="action-potential",
     description="sodium activation, the delayed rectifier and sodium inactivation lead in turn",
     roles={"m": "sodium activation", "h": "sodium inactivation", "n": "delayed rectifier"},
+    one_spike=True,
 )
 
 #: With the two printed clauses that the paper's own tables contradict or leave undefined.

@@ -101,6 +101,7 @@ class Template(nx.MultiDiGraph, Viewable):
         entry: The rule that says when the first motif begins; by default, at once.
         roles: The kind of each role that the rules use, such as ``{"m": "sodium activation"}``.
         parameters: Levels that the rules or the reductions name and the model does not have.
+        one_spike: Whether a lap describes one spike, so that a lap with another in it fails.
     """
 
     def __init__(
@@ -113,6 +114,7 @@ class Template(nx.MultiDiGraph, Viewable):
         description: str = "",
         roles: Mapping[str, str] | None = None,
         parameters: Mapping[str, float] | None = None,
+        one_spike: bool = False,
     ) -> None:
         super().__init__()
         if motifs is None:  # networkx builds its copies and views from an empty graph
@@ -123,6 +125,7 @@ class Template(nx.MultiDiGraph, Viewable):
             entry=None if entry is None else parse_rule(entry),
             roles=Frozen(roles or {}),
             parameters=Frozen({n: _level(n, value) for n, value in (parameters or {}).items()}),
+            one_spike=bool(one_spike),
         )
         for kind in self.roles.values():
             finder(kind)
@@ -170,6 +173,10 @@ class Template(nx.MultiDiGraph, Viewable):
     @property
     def parameters(self) -> Mapping[str, float]:
         return self.graph["parameters"]
+
+    @property
+    def one_spike(self) -> bool:
+        return self.graph["one_spike"]
 
     @property
     def rules(self) -> tuple[Rule, ...]:
@@ -258,6 +265,7 @@ class Template(nx.MultiDiGraph, Viewable):
         lines += [f"  role {role}: {kind}" for role, kind in self.roles.items()]
         lines += [f"  {name} = {value:g}" for name, value in self.parameters.items()]
         lines += [] if self.entry is None else [f"  enter {self.start} when {self.entry}"]
+        lines += ["  one spike a lap"] * self.one_spike
         for name, motif in self.motifs.items():
             lines.append(f"{name}: {motif.description}" if motif.description else name)
             lines += [] if motif.domain is None else [f"  while {motif.domain}"]
