@@ -7,6 +7,7 @@ import re
 from dstemplate.errors import InputError
 from dstemplate.system.balance import Term, balance, factoring
 from dstemplate.system.expressions import ONE, ZERO, Expr, called, nodes, symbol
+from dstemplate.system.factors import factors_of
 from dstemplate.system.frozen import per_structure
 from dstemplate.system.system import System
 
@@ -42,6 +43,7 @@ def _voltages(system: System) -> tuple[str, ...]:
     gates = {factor.value for term in ohmic for factor in term.weight.factors}
     found = [name for name in membranes if symbol(name) not in gates] or membranes
     found.sort(key=lambda name: (not _is_excitable(system, name), not _SOMA.search(name)))
+    found[1:] = [name for name in found[1:] if _is_another_membrane(system, name, found[0])]
     if not found:
         likeness = {name: _likeness(system, name) for name in terms}
         best = max(likeness.values(), default=0)
@@ -61,18 +63,30 @@ def _is_membrane(system: System, name: str) -> bool:
     """
     terms, movers = balance(system, name).terms, factoring(system).movers
     charged = [term for term in terms if _is_battery(system, term.reversal)]
-    plain = [term for term in terms if term.weight.factors and term.reversal in (ZERO, ONE)]
+    plain = [term for term in terms if term.weight.factors and term.reverses_at(ZERO, ONE)]
     plain = [term for term in plain if name not in movers(term.weight.moving)]
     gated = any(term.weight.factors for term in charged + plain)
     return bool(charged) and gated and len({term.reversal for term in charged + plain}) > 1
 
 
+def _is_another_membrane(system: System, name: str, first: str) -> bool:
+    """A pool that is filled towards one level and emptied towards 0 also looks like a membrane."""
+    terms, known = balance(system, name).terms, {t.reversal for t in balance(system, first).terms}
+    batteries = {term.reversal for term in terms if _is_battery(system, term.reversal)}
+    if len(batteries) > 1 or batteries & known:
+        return True
+    return _is_excitable(system, name) and all(term.flux == ONE for term in terms)
+
+
 def _is_battery(system: System, reversal: Expr | None) -> bool:
-    """Whether a reversal potential is a constant or a Nernst potential."""
+    """Whether a reversal potential is a constant, one shifted by a field, or a Nernst potential."""
     if reversal is None or reversal in (ZERO, ONE):
         return False
+    movers = factoring(system).movers
+    if movers(reversal) == {"t"}:
+        return any(not all(map(movers, f.args)) for f in factors_of(reversal) if f.is_Add)
     parts = nodes(reversal, *system.needed(reversal).values())
-    return not factoring(system).movers(reversal) or any(called(part) == "log" for part in parts)
+    return not movers(reversal) or any(called(part) == "log" for part in parts)
 
 
 def _is_excitable(system: System, name: str) -> bool:
@@ -109,5 +123,5 @@ def _likeness(system: System, name: str) -> int:
     if any(_is_battery(system, term.reversal) for term in terms):
         return 3
     resets = any(name in e.resets and name in movers(e.function) for e in system.events)
-    leaks = any(term.reversal in (ZERO, ONE) for term in ungated)
+    leaks = any(term.reverses_at(ZERO, ONE) for term in ungated)
     return 2 if resets else int(leaks and stimulated)
