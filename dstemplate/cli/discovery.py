@@ -22,8 +22,8 @@ from dstemplate.cli.options import (
     Values,
     Voltage,
     Workers,
+    analysed,
     assignments,
-    loaded,
     ranges,
     save,
 )
@@ -49,7 +49,7 @@ def infer(
     as_json: Json = False,
 ) -> None:
     """Find the simplest template whose hybrid keeps the rhythm."""
-    systems = [loaded(model, values, preset, voltage) for model in models]
+    systems = [analysed(model, values, preset, voltage) for model in models]
     if out.is_dir() or (out.exists() and any(s.path and out.samefile(s.path) for s in systems)):
         raise InputError(f"--out {out} is a folder or a model; name a template file, as in my.toml")
     found = dst.infer(
@@ -96,7 +96,7 @@ def validity_map(
     data = out / "map.nc" if out.is_dir() else out
     data = data.with_suffix(".nc") if data.suffix.lower() in (".csv", *FIGURES) else data
     found = dst.validity_map(
-        loaded(model, values, preset, voltage),
+        analysed(model, values, preset, voltage),
         {name: np.linspace(low, high, int(count)) for name, (low, high, count) in axes.items()},
         template,
         roles=assignments(role, "--role", "INPUT") or None,
@@ -139,7 +139,7 @@ def fit(
     """Move parameters until a template holds with the widest margin."""
     bounds = {name: (low, high) for name, (low, high) in ranges(free, "--free", "LO:HI").items()}
     found = dst.fit(
-        loaded(model, values, preset, voltage),
+        analysed(model, values, preset, voltage),
         bounds,
         template,
         period=period,

@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 import dstemplate as dst
 from dstemplate.errors import InputError
+from dstemplate.progress import notice
 
 if TYPE_CHECKING:
     from dstemplate.system.system import System
@@ -48,6 +49,18 @@ def loaded(model: str, values: list[str] | None, preset: str | None, voltage: st
     if preset is not None:
         system = system.set(system.presets[system.resolve(preset, system.presets, "preset")])
     return system.set(changes)
+
+
+def analysed(
+    model: str, values: list[str] | None, preset: str | None, voltage: str | None
+) -> System:
+    """The model as ``loaded`` gives it, with depolarisation positive."""
+    from dstemplate.system.polarity import upright
+
+    system = loaded(model, values, preset, voltage)
+    if (turned := upright(system)) is not system:
+        notice(f"{system.name} counts depolarisation as negative, so its voltages are negated.")
+    return turned
 
 
 def assignments(texts: list[str] | None, option: str, form: str = "VALUE") -> dict[str, str]:

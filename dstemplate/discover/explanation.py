@@ -7,8 +7,11 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from dstemplate.dominance.drive import Drive, find_drive
 from dstemplate.dominance.scales import Dominance, dominant_scales
@@ -18,8 +21,11 @@ from dstemplate.formats.loading import load
 from dstemplate.hybrid.build import build
 from dstemplate.hybrid.comparison import Comparison, compare
 from dstemplate.progress import notice
+from dstemplate.rhythm.trains import Spikes, spikes
 from dstemplate.simulation.attractors import limit_cycle
+from dstemplate.simulation.feedback import drive, feedback
 from dstemplate.simulation.orbit import Orbit
+from dstemplate.system.polarity import upright
 from dstemplate.system.system import System
 from dstemplate.templates.context import thresholds
 from dstemplate.templates.half_center import switch_mechanisms
@@ -46,6 +52,8 @@ class Explanation(Viewable):
 
     Attributes:
         system: The model as it was given; ``orbit.system`` starts on the attractor.
+        negated: Whether the model counts depolarisation as negative, so that ``orbit`` and all
+            else here have its voltages with the other sign.
         match: The template that was asked for, the shipped one that holds, or the inferred one.
         rejected: The shipped templates that were tried, and do not hold.
         comparison: The template's hybrid beside the full model, if it has one.
@@ -62,6 +70,7 @@ class Explanation(Viewable):
     inference: Inference | None = None
     drive: Drive | None = None
     report: Path | None = None
+    negated: bool = False
 
     def __repr__(self) -> str:
         verdict = f"{self.match.template.name} {'holds' if self.match.holds else 'fails'}"
@@ -77,6 +86,20 @@ class Explanation(Viewable):
     @property
     def voltage(self) -> str:
         return self.scales.decomposition.voltage
+
+    @cached_property
+    def spikes(self) -> Spikes:
+        """Those of the cycle or the run. On the way to rest, only a full spike counts."""
+        orbit = self.orbit
+        if orbit.activity == "rest" and not _has_a_story(self.scales):
+            return spikes([])
+        above_noise = np.ptp(orbit[self.voltage]) / 3 if self.stimulus == "noise" else None
+        return spikes(orbit, self.voltage, prominence=above_noise)
+
+    @cached_property
+    def stimulus(self) -> str:
+        """How the model is driven: ``constant``, ``periodic``, ``protocol`` or ``noise``."""
+        return drive(self.orbit.system, feedback(self.orbit.system, self.voltage)).kind
 
     def to_pandas(self) -> pandas.DataFrame:
         """The table of epochs."""
@@ -114,18 +137,28 @@ def explain(
     system = load(model, voltage=voltage)
     folder = shown_by("folder").choose(system, out) if report else None
 
-    scales = dominant_scales(limit_cycle(system), sigma, gamma)
-    best, *others = [asked.check(scales, roles)] if asked else _shipped(scales, roles)
-    found = Explanation(system, scales, best, tuple(m for m in others if not m.holds))
+    analysed = upright(system)
+    scales = dominant_scales(limit_cycle(analysed), sigma, gamma)
+    judged = _as_transient(scales)
+    best, *others = [asked.check(judged, roles)] if asked else _shipped(judged, roles)
+    rejected = tuple(match for match in others if not match.holds)
+    found = Explanation(system, scales, best, rejected, negated=analysed is not system)
     if template == INFER or (not asked and not best.holds and budget and _has_a_story(scales)):
         found = _inferred(found, budget)
     else:
         found = dataclasses.replace(found, comparison=_tested(best))
-    if scales.orbit.activity == "rest" or _is_evoked(scales.orbit):
+    if scales.orbit.activity == "rest" or _is_evoked(found):
         found = dataclasses.replace(found, drive=find_drive(scales.orbit))
     if folder is None:
         return found
     return dataclasses.replace(found, report=shown_by("folder").write(found, folder))
+
+
+def _as_transient(scales: Dominance) -> Dominance:
+    """A template refuses a cell that rests, but can be held against its spikes on the way there."""
+    if scales.orbit.activity != "rest" or not _has_a_story(scales):
+        return scales
+    return dataclasses.replace(scales, orbit=scales.orbit.replace(activity="spiking"))
 
 
 def _shipped(scales: Dominance, roles: Mapping[str, str] | None) -> list[Match]:
@@ -142,8 +175,9 @@ def _has_a_story(scales: Dominance) -> bool:
     return orbit.activity != "irregular"
 
 
-def _is_evoked(orbit: Orbit) -> bool:
-    return orbit.activity == "spiking" and orbit.period is None and not orbit.reason
+def _is_evoked(found: Explanation) -> bool:
+    """Whether a stimulus draws only a spike or two."""
+    return found.stimulus == "protocol" and len(found.spikes) < 3
 
 
 def _tested(match: Match) -> Comparison | None:

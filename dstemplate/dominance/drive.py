@@ -18,6 +18,7 @@ from dstemplate.system.system import System
 
 _MOST_PARAMETERS = 4
 _MOST_STEPS = 30_000  # in one run
+_BUDGET = 1e6  # steps times variables, in all
 _REPEATED = 3
 
 
@@ -65,11 +66,15 @@ def find_drive(orbit: Orbit, voltage: str | None = None) -> Drive | None:
     resting = undriven.replace(y=np.tile(orbit.y[-1], (len(undriven.t), 1)))
     already = _count_spikes(undriven[parts.voltage], rest, SPIKE * span)
     trials = chain(_applied_currents(resting, parts, span), _conductances(orbit, parts))
-    best = None
+    best, spent = None, 0
     for name, values, enough in islice(trials, _MOST_PARAMETERS):
         best = best or Drive(name)
         for value in (float(f"{value:.2g}") for value in values):
-            spikes = _count_spikes(run({name: value})[parts.voltage], rest, SPIKE * span) - already
+            if spent > _BUDGET:
+                return best
+            tried = run({name: value})
+            spent += tried.y.size
+            spikes = _count_spikes(tried[parts.voltage], rest, SPIKE * span) - already
             if spikes >= enough:
                 return Drive(name, value, spikes)
             if spikes > 0 == best.spikes:

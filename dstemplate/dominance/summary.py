@@ -11,6 +11,8 @@ import numpy as np
 from dstemplate.dominance.decomposition import Decomposition
 from dstemplate.dominance.measures import Measure, evaluate, stretches
 from dstemplate.dominance.sets import Mask
+from dstemplate.simulation.activity import fires, peak_times
+from dstemplate.simulation.feedback import feedback
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.evaluation import Array
 from dstemplate.views import Viewable
@@ -26,6 +28,7 @@ _GAP, _INTERVAL, _UP, _PLATEAU, _DOWN, _BELOW, _RISING, _FALLING, _REST = range(
 
 _STROKE = 0.1  # of the steepest rise or fall
 SPIKE = 0.25  # of the span of the reversal potentials
+_QUICK = 0.1  # of the length of a phase
 _LONG = 3  # times the median interval between spikes
 
 
@@ -40,10 +43,16 @@ class Phase(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Summary(Viewable):
-    """The phases of an orbit, each pooled over all of its occurrences."""
+    """The phases of an orbit, each pooled over all of its occurrences.
+
+    Attributes:
+        pacers: For each phase, the shares in Ω without the gates that keep up with the voltage
+            there. These only shape a change that something slower has begun.
+    """
 
     phases: tuple[Phase, ...]
     inputs: tuple[str, ...]
+    pacers: Mapping[str, Mapping[str, float]]
 
     def __repr__(self) -> str:
         return f"<Summary: {', '.join(phase.name for phase in self.phases)}>"
@@ -74,19 +83,24 @@ def summarise(parts: Decomposition, measures: Mapping[str, Measure]) -> Summary:
     t, widths = (grid[1:] + grid[:-1]) / 2, np.diff(grid)
     rate = evaluate(orbit, [parts.system.equations[parts.voltage]], t)[:, 0]
     if orbit.activity in ("spiking", "bursting") or makes_spikes(orbit, parts):
-        labels = _spike_phases(orbit, rate, widths)
+        labels = _spike_phases(orbit, parts.voltage, rate, widths)
     else:
         labels = np.where(rate > 0, _RISING, _FALLING)
-    labels[_at_rest(orbit, parts, rate, widths) | measures["omega"].still[:-1]] = _REST
+    if not orbit.period or feedback(orbit.system, parts.voltage).stimuli:  # a rhythm never rests
+        labels[_at_rest(orbit, parts, rate, widths) | measures["omega"].still[:-1]] = _REST
 
-    leaders = {kind: _leaders(measure.magnitudes(t)) for kind, measure in measures.items()}
-    phases = []
+    magnitudes = {kind: measure.magnitudes(t) for kind, measure in measures.items()}
+    leaders = {kind: _leaders(values) for kind, values in magnitudes.items()}
+    moving = measures["omega"].names
+    pacing = _leaders(magnitudes["omega"] * ~_following(orbit, parts, moving, labels, t, widths))
+    phases, pacers = [], {}
     for label in np.unique(labels):
         weights = np.where(labels == label, widths, 0)
         psi, omega = (_shares(leaders[k], weights, measures[k].names) for k in ("psi", "omega"))
         omega = {} if label == _REST else omega
         phases.append(Phase(PHASES[label], float(weights.sum() / widths.sum()), psi, omega))
-    return Summary(tuple(phases), measures["psi"].names)
+        pacers[PHASES[label]] = _shares(pacing, weights, moving) if omega else {}
+    return Summary(tuple(phases), measures["psi"].names, pacers)
 
 
 def reversal_span(orbit: Orbit, parts: Decomposition) -> float:
@@ -97,11 +111,31 @@ def reversal_span(orbit: Orbit, parts: Decomposition) -> float:
 
 
 def makes_spikes(orbit: Orbit, parts: Decomposition) -> bool:
-    """Whether the voltage rises and falls again by a good part of its scale."""
+    """Whether the voltage rises, feeding on itself, and falls by a good part of its scale."""
     v = orbit[parts.voltage]
     rise, fall = v - np.minimum.accumulate(v), v - np.minimum.accumulate(v[::-1])[::-1]
     scale = reversal_span(orbit, parts) or np.abs(v).max()
-    return bool(np.minimum(rise, fall).max() > SPIKE * scale)
+    is_large = np.minimum(rise, fall).max() > SPIKE * scale
+    return bool(is_large) and fires(orbit, feedback(orbit.system, parts.voltage))
+
+
+def _following(
+    orbit: Orbit, parts: Decomposition, names: tuple[str, ...], labels: Array, t: Array, dt: Array
+) -> Mask:
+    """Where each input is a gate of the voltage alone, and far quicker than its phase is long."""
+    firsts, lengths = stretches(labels)
+    durations = np.repeat(np.add.reduceat(dt, firsts), lengths)
+    following = np.tile([parts.inputs[name].kind == "instantaneous" for name in names], (len(t), 1))
+    taus = {
+        column: each.tau
+        for column, each in enumerate(parts.inputs[name] for name in names)
+        if each.steady is not None and each.tau is not None
+        if parts.system.depends_on(each.steady) & {*parts.system.variables} == {parts.voltage}
+    }
+    if taus:
+        quick = evaluate(orbit, list(taus.values()), t) < _QUICK * durations[:, None]
+        following[:, list(taus)] |= quick
+    return following.astype(bool)
 
 
 def _at_rest(orbit: Orbit, parts: Decomposition, rate: Array, widths: Array) -> Mask:
@@ -111,7 +145,7 @@ def _at_rest(orbit: Orbit, parts: Decomposition, rate: Array, widths: Array) -> 
     return idle & np.repeat(np.add.reduceat(widths, firsts) > 0.05 * widths.sum(), lengths)
 
 
-def _spike_phases(orbit: Orbit, rate: Array, widths: Array) -> np.ndarray:
+def _spike_phases(orbit: Orbit, voltage: str, rate: Array, widths: Array) -> np.ndarray:
     cyclic = orbit.period is not None
     up, down = rate > _STROKE * rate.max(), rate < _STROKE * rate.min()
     labels = np.select([up, down], [_UP, _DOWN], _INTERVAL)
@@ -129,8 +163,12 @@ def _spike_phases(orbit: Orbit, rate: Array, widths: Array) -> np.ndarray:
         if orbit.activity == "bursting":
             long = min(long, durations[intervals].max())
         kinds[(kinds == _INTERVAL) & (durations >= long)] = _GAP
-    if not cyclic and (kinds[intervals] != _GAP).all():
+    if not cyclic and len(peak_times(orbit, voltage)) < 2:  # the ringing after it is no spike
+        kinds[np.isin(kinds, (_GAP, _INTERVAL))] = _BELOW
+    elif not cyclic and (kinds[intervals] != _GAP).all():
         kinds[(kinds == _GAP) | ((kinds == _INTERVAL) & ~intervals.any())] = _BELOW
+    if orbit.activity == "spiking":  # a pause that the stimulus makes is no gap between bursts
+        kinds[kinds == _GAP] = _INTERVAL if cyclic else _BELOW
     kinds[peaks] = _PLATEAU
     turning = np.repeat(peaks & brief, lengths)
     labels = np.where(turning, np.where(rate > 0, _UP, _DOWN), np.repeat(kinds, lengths))

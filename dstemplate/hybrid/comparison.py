@@ -190,7 +190,9 @@ def _beside_transient(
         ended, regime = _stays(hybrid, full), run.visits[-1].regime
         if len(ended) >= len(run.visits):
             stays = [end - start for motif, start, end in ended if motif == regime]
-            run = hybrid.read(run.orbit, _PATIENCE * max(stays, default=0))
+            longest = _PATIENCE * max(stays, default=0)
+            if ended[-1].end - run.visits[-1].start > longest:
+                run = hybrid.read(run.orbit, longest)
     return _single_pass(hybrid, full, run)
 
 

@@ -2,26 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from dstemplate.discover.explanation import Explanation
-from dstemplate.dominance.summary import makes_spikes
+from dstemplate.dominance.summary import reversal_span
 from dstemplate.rhythm.bursting import bursts
 from dstemplate.rhythm.trains import spikes
 from dstemplate.system.voltage import voltages
-from dstemplate.templates.match import Match
+from dstemplate.templates.match import Finding, Match
 
 _MOST_ROWS = 14
 _NARROW, _WIDE = 0.05, 0.2  # margins
+_RIPPLE = 0.08  # of the span of the reversal potentials
 _PHASES = {
     **{name: name for name in ("between bursts", "between spikes", "below threshold")},
     **{name: f"on the {name}" for name in ("upstroke", "plateau", "downstroke")},
     **{name: f"while {name}" for name in ("rising", "falling")},
     "rest": "at rest",
+}
+_SLOW_PHASES = ("between bursts", "between spikes", "plateau", "below threshold")
+_CONDITIONS = {
+    "constant": "",
+    "periodic": "Under the model's periodic stimulus, ",
+    "protocol": "Under the model's own stimulus, ",
+    "noise": "With one sample of the model's noise, ",
+}
+_SETS = {
+    **{f"A_{m}[1]": f"the leader in {m}" for m in "ΨΩ"},
+    **{f"A_{m}": f"the inputs within σ of the leader in {m}" for m in "ΨΩ"},
+    **{f"M_{m}": f"the inputs next in line in {m}" for m in "ΨΩ"},
+    "F": "the inputs much faster than the voltage",
+    "S": "the inputs much slower than the voltage",
 }
 KEY = "Ψ is an input's pull on the voltage's target; Ω is how fast it is moving that target."
 
@@ -40,65 +56,124 @@ def findings(found: Explanation) -> list[str]:
 
 def behaviour(found: Explanation) -> Iterator[str]:
     orbit, v = found.orbit, found.voltage
+    if found.negated:
+        yield f"The model counts depolarisation as negative, so {v} here is minus the author's."
     low, high = orbit.range(v)
-    span = f"between {low:.4g} and {_amount(found, high, v)}"
-    fired = orbit.activity != "rest" or makes_spikes(orbit, found.scales.decomposition)
-    count = len(spikes(orbit, v)) if fired else 0
-    run = f"in {_time(found, orbit.end - orbit.start)}"
-    if orbit.activity == "rest":
-        before = f" It fires {_counted(count, 'spike')} on the way." if count else ""
-        level = _amount(found, orbit.final[v], v)
-        yield f"{v} does not keep firing: it comes to rest, at {level} after {run[3:]}.{before}"
-    elif orbit.period is None:
-        how = "irregularly" if orbit.activity == "irregular" else "with no repeating cycle"
-        yield f"{v} fires {_counted(count, 'spike')} {run}, {how}, {span}."
-    elif orbit.activity == "bursting":
-        each = f"{bursts(orbit, v).spikes_per_burst:.3g}"
-        each = each if each != "nan" else str(count)
-        yield f"{v} bursts every {_time(found, orbit.period)}, with {each} spikes, {span}."
+    span = f"between {_amount(found, low, '')} and {_amount(found, high, v)}"
+    stimulus = found.stimulus
+    if orbit.period:
+        yield f"{_CONDITIONS[stimulus]}{v} {_cycle(found)}, {span}."
+    elif orbit.activity == "rest" and stimulus == "constant":
+        level = f"{_amount(found, orbit.final[v], v, 3)} at t = {_amount(found, orbit.end, 't')}"
+        fired = f"fires {_counted(len(found.spikes), 'spike')} and " * bool(found.spikes)
+        yield f"{v} {fired}comes to rest: it is {level}."
     else:
-        what = "spikes" if count < 2 else f"repeats a pattern of {count} spikes"
-        yield f"{v} {what} every {_time(found, orbit.period)}, {span}."
-    if found.drive and (found.drive.value is not None or orbit.activity == "rest"):
+        yield f"{_CONDITIONS[stimulus]}{v} {_run(found)}, {span}."
+    if found.drive and (found.drive.value is not None or not found.spikes):
         yield f"Hint: {found.drive}"
+
+
+def _cycle(found: Explanation) -> str:
+    orbit, count = found.orbit, len(found.spikes)
+    every = f"every {_time(found, orbit.end - orbit.start)}"
+    scale = reversal_span(orbit, found.scales.decomposition)
+    if not count or np.ptp(orbit[found.voltage]) < _RIPPLE * scale:
+        return f"oscillates {every}, without a full spike"
+    grouped = bursts(orbit, found.voltage)
+    if orbit.activity == "bursting" and len(grouped) and not len(grouped.singles):
+        fewest, most = int(grouped.counts.min()), int(grouped.counts.max())
+        sizes = f"{fewest} to {most}" if fewest < most else most
+        if len(grouped) == 1:
+            return f"bursts {every}, with {sizes} spikes"
+        return f"repeats a pattern of {len(grouped)} bursts {every}, each of {sizes} spikes"
+    return f"spikes {every}" if count == 1 else f"repeats a pattern of {count} spikes {every}"
+
+
+def _run(found: Explanation) -> str:
+    orbit, times = found.orbit, found.spikes.times
+    run = f"in a run of {_time(found, orbit.end - orbit.start)}"
+    if not len(times):
+        return f"moves without a spike {run}"
+    fires = f"fires {_counted(len(times), 'spike')} {run}"
+    if orbit.activity == "irregular":
+        return f"{fires}, irregularly"
+    if orbit.activity == "bursting" and (count := len(bursts(orbit, found.voltage))):
+        return f"{fires}, in {_counted(count, 'burst')}"
+    when = f"from t = {times[0]:.5g} to" if len(times) > 1 else "at t ="
+    return f"{fires} ({when} {times[-1]:.5g})"
 
 
 def leadership(found: Explanation) -> Iterator[str]:
     """Who leads in Ω in each phase; where nothing moves, who leads in Ψ."""
+    summary, v = found.scales.summary, found.voltage
+    moving = {phase.name: phase.omega for phase in summary.phases if phase.omega}
+    still = {phase.name: phase.psi for phase in summary.phases if phase.psi and not phase.omega}
+    slow = {
+        name: summary.pacers[name]
+        for name, shares in moving.items()
+        if name in _SLOW_PHASES and summary.pacers[name]
+        if next(iter(shares)) not in summary.pacers[name]
+    }
+    if moving:
+        yield f"The target of {v} is moved most by {_by_phase(found, moving)}."
+    if slow:
+        yield f"Leaving out the quick gates, which only follow {v}: {_by_phase(found, slow)}."
+    if still:
+        yield f"{'It' if moving else v} is most sensitive to {_by_phase(found, still)}."
 
-    def named(shares: Mapping[str, float]) -> str:
-        first, *others = shares
-        names = [first, *(name for name in others[:1] if shares[name] >= 0.2)]
-        return " and ".join(_input(found, name) for name in names)
 
-    phases = found.scales.summary.phases
-    if moving := [f"{named(p.omega)} {_PHASES[p.name]}" for p in phases if p.omega]:
-        yield f"The target of {found.voltage} is moved most by {'; '.join(moving)}."
-    if still := [f"{named(p.psi)} {_PHASES[p.name]}" for p in phases if p.psi and not p.omega]:
-        yield f"{'It' if moving else found.voltage} is most sensitive to {'; '.join(still)}."
+def _by_phase(found: Explanation, shares: Mapping[str, Mapping[str, float]]) -> str:
+    """The one or two leaders of each phase. Phases that have the same are named together."""
+    led: dict[tuple[str, ...], list[str]] = {}
+    for phase, share in shares.items():
+        first, *others = share
+        names = (first, *(name for name in others[:1] if share[name] >= 0.2))
+        led.setdefault(names, []).append(_PHASES[phase])
+    is_whole = len(led) == 1 and len(shares) == len(found.scales.summary.phases)
+    return "; ".join(
+        f"{_listed([_input(found, name) for name in names])} "
+        + ("throughout" if is_whole else _listed(phases))
+        for names, phases in led.items()
+    )
 
 
 def verdict(found: Explanation) -> Iterator[str]:
     match, template = found.match, found.match.template
     if found.inference:
-        yield from map(_failure, found.rejected[:1])
+        yield from (_failure(found, rejected) for rejected in found.rejected[:1])
         yield f"A template of {_counted(len(template), 'motif')} was inferred."
     subject = "It" if found.inference else f"The {template.name} template"
     if not match.holds:
-        yield _failure(match, subject)
+        yield _failure(found, match, subject)
         return
-    named = [f"{name} as {role}" for role, name in match.roles.items() if isinstance(name, str)]
-    cast = f", with {', '.join(named)}" if any(r != n for r, n in match.roles.items()) else ""
     how = "narrowly" if match.margin < _NARROW else "widely" if match.margin > _WIDE else "clearly"
     story = "" if found.inference else template.description.rstrip(".")
-    yield f"{subject} holds {how}{cast if named else ''}{f': {story}' if story else ''}."
+    yield f"{subject} holds {how}{_cast(match)}{f': {story}' if story else ''}."
     if match.narrowest:
-        yield f"At its narrowest, {match.narrowest}."
+        yield f"At its narrowest, {match.narrowest}{_gloss(match.narrowest)}."
 
 
-def _failure(match: Match, subject: str = "") -> str:
-    subject = subject or f"The {match.template.name} template"
-    return f"{subject} does not hold: {str(match.violation).rstrip('.')}."
+def _failure(found: Explanation, match: Match, subject: str = "") -> str:
+    subject, failure = subject or f"The {match.template.name} template", match.violation
+    assert failure is not None
+    if failure.kind != "model":
+        return f"{subject} does not hold{_cast(match)}: {failure}{_gloss(failure)}."
+    silent = found.orbit.activity == "rest" and not found.spikes
+    reason = f"{found.voltage} does not fire" if silent else str(failure).rstrip(".")
+    return f"{subject} does not apply: {reason}."
+
+
+def _cast(match: Match) -> str:
+    named = [
+        f"{x} as {role}" for role, x in match.roles.items() if isinstance(x, str) and x != role
+    ]
+    return f", with {_listed(named)}" if named else ""
+
+
+def _gloss(finding: Finding) -> str:
+    """What the sets in a clause stand for."""
+    used = dict.fromkeys(re.findall(r"A_[ΨΩ]\[1]|[AM]_[ΨΩ]|(?<=[∈∉] )[FS]\b", finding.clause))
+    return f" ({'; '.join(f'{name}: {_SETS[name]}' for name in used)})" if used else ""
 
 
 def hybrid(found: Explanation) -> Iterator[str]:
@@ -129,6 +204,11 @@ def caveats(found: Explanation) -> Iterator[str]:
     if others := [name for name in voltages(found.system) if name != found.voltage]:
         listed = ", ".join(others[:6]) + (f" and {len(others) - 6} more" if len(others) > 6 else "")
         yield f"This is the story of {found.voltage}; --voltage chooses another of {listed}."
+        if not found.spikes and (firing := [n for n in others[:6] if spikes(found.orbit, n)]):
+            yield f"There are spikes in {_listed(firing)}."
+    kinds = {each.kind for each in found.scales.decomposition.inputs.values()}
+    if found.system.voltage is None and kinds.isdisjoint(("gate", "instantaneous", "tied")):
+        yield f"{found.voltage} has no gated current: if it is not the voltage, use --voltage."
     if reason := found.orbit.reason:
         yield f"{reason[0].upper()}{reason[1:]}."
     yield from found.scales.notes
@@ -176,8 +256,12 @@ def regimes(found: Explanation) -> Table:
 
 def _input(found: Explanation, name: str) -> str:
     """An input with its current, if that has a name of its own."""
-    currents = found.scales.decomposition.inputs[name].currents
-    return f"{name} ({currents[0]})" if len(currents) == 1 and currents[0] != name else name
+    current, *more = found.scales.decomposition.inputs[name].currents
+    return name if more or current == name or "*" in current else f"{name} ({current})"
+
+
+def _listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
 
 
 def _shares(shares: Mapping[str, float]) -> str:

@@ -1,0 +1,139 @@
+"""What ``explain`` says about kinds of model that the library does not have."""
+
+import pytest
+
+import dstemplate as dst
+from dstemplate.models import catalogue
+from dstemplate.system.polarity import upright
+from dstemplate.system.voltage import voltages
+from dstemplate.templates import action_potential, find_template
+
+# The squid axon with rest at 0. S is 1, or -1 for the sign of 1952.
+SQUID = """
+par I=10,gna=120,gk=36,gl=.3
+u=S*v
+v'=S*(STIMULUS)-gna*m^3*h*(v-S*115)-gk*n^4*(v+S*12)-gl*(v-S*10.613)
+m'=.1*(25-u)/(exp((25-u)/10)-1)*(1-m)-4*exp(-u/18)*m
+h'=.07*exp(-u/20)*(1-h)-h/(exp((30-u)/10)+1)
+n'=.01*(10-u)/(exp((10-u)/10)-1)*(1-n)-.125*exp(-u/80)*n
+init m=.053,h=.596,n=.318
+@ total=100
+"""
+
+
+def squid(stimulus="I", sign=1):
+    return dst.loads(SQUID.replace("STIMULUS", stimulus).replace("S", f"({sign})"))
+
+
+def explained(model):
+    return dst.explain(model, budget=0, report=False)
+
+
+def test_the_sign_of_1952_changes_nothing():
+    usual, old = explained(squid()), explained(squid(sign=-1))
+    assert (usual.negated, old.negated) == (False, True)
+    assert old.match.holds and old.match.roles == {"m": "m", "h": "h", "n": "n"}
+    assert old.match.margin == pytest.approx(usual.match.margin, rel=1e-3)
+    assert old.comparison.period == pytest.approx(usual.comparison.period, rel=1e-4)
+    assert "depolarisation as negative" in str(old) and str(old).endswith(str(usual))
+
+
+@pytest.mark.parametrize(
+    "currents",
+    [
+        "-n^4*(v+90)-m^3*(v-50)-.1*(v-20)",  # a sodium leak
+        "-(1-n)*(v+90)-(1-m)*(v+30)-.1*(v+70)",  # an inward rectifier and an h current
+    ],
+)
+def test_other_cells_keep_their_sign(currents):
+    gates = "n'=1/(1+exp(-(v+60)/9))-n\nm'=1/(1+exp(-(v+50)/9))-m"
+    cell = dst.loads(f"v'={currents}\n{gates}")
+    assert upright(cell) is cell
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", catalogue())
+def test_library_models_keep_their_sign(name):
+    assert upright(cell := dst.load(name)) is cell
+
+
+def test_a_spike_on_the_way_to_rest_is_judged():
+    found = explained(squid().set(I=0, v=15))
+    assert (found.orbit.activity, len(found.spikes)) == ("rest", 1)
+    assert found.match.holds
+    assert found.comparison.spikes == found.comparison.full_spikes == (1,)
+    assert "fires 1 spike and comes to rest" in str(found)
+    assert "between spikes" not in str(found)
+
+
+def test_a_silent_cell_is_told_so():
+    assert "does not apply: v does not fire" in str(explained(squid().set(I=0)))
+    pulse = str(explained(squid("I*heav(t-20)*heav(21-t)").set(I=2)))
+    assert "own stimulus, v moves without a spike" in pulse and "Hint: I=" in pulse
+
+
+def test_a_cell_that_fires_throughout_a_step_needs_no_hint():
+    found = explained(squid("I*heav(t-10)*heav(65-t)"))
+    assert "own stimulus, v fires 4 spikes" in str(found)
+    assert found.drive is None
+    assert "bursts" not in str(found)
+
+
+def test_no_spike_passes_unjudged(tmp_path):
+    """The way out of recovery is shut while the second and third spikes pass."""
+    orbit = dst.simulate(squid(), 60)
+    late = f"({action_potential.entry}) and t > 40"
+    *ways, back = action_potential.transitions
+    choosy = action_potential.replace(transitions=[*ways, type(back)("V", "I", late)])
+    assert choosy.replace(one_spike=False).check(orbit).holds
+    match = choosy.check(orbit)
+    assert (match.violation.kind, match.violation.motif) == ("spike", "V")
+    assert match.violation.time == pytest.approx(dst.rhythm.spikes(orbit).peak_times[1], abs=0.2)
+    choosy.save(tmp_path / "choosy.toml")
+    assert find_template(tmp_path / "choosy.toml").one_spike
+
+
+def test_a_dome_is_no_second_spike():
+    """A spike of 1 ms, a notch, and a dome 100 ms later."""
+    shape = "-85+heav(t-20)*(50*exp(20-t)+90*exp(-(t/250)^8)+15*exp(-((t-120)/50)^2))"
+    orbit = dst.simulate(dst.loads(f"v'=20*({shape}-v)\ninit v=-85"), 400)
+    t = orbit.grid()
+    assert dst.rhythm.spikes(t, orbit.at("v", t)).peak_times == pytest.approx([20], abs=0.5)
+
+
+def test_a_field_outside_the_membrane_hides_no_voltage():
+    text = SQUID.replace("STIMULUS", "I").replace("(v", "(v+sin(t/9)").replace("S", "1")
+    assert voltages(dst.loads(text)) == ("v",)
+
+
+def test_a_metabolic_pool_is_no_voltage():
+    pool = "par total=3000\nadp'=(total-adp)-adp*exp(-n)\n"
+    assert voltages(dst.loads(SQUID.replace("STIMULUS", "I").replace("S", "1") + pool)) == ("v",)
+
+
+def test_the_slow_variable_is_named_behind_the_quick_gates():
+    found = explained("sherman-beta-cell")
+    slow = found.system.variables[-1]
+    assert next(iter(found.scales.summary.pacers["between bursts"])) == slow
+    assert f"which only follow {found.voltage}: {slow}" in str(found)
+
+
+def test_a_pause_on_a_plateau_ends_no_burst():
+    """Every 100 ms a plateau of 50 ms, with two spikes at its start and two at its end."""
+    peaks = "+".join(f"heav(mod(t,100)-{at})*heav({at}+1-mod(t,100))" for at in (22, 24, 62, 64))
+    plateau = "heav(mod(t,100)-20)*heav(70-mod(t,100))"
+    orbit = dst.simulate(dst.loads(f"v'=50*(-70+45*{plateau}+25*({peaks})-v)\ninit v=-70"), 390)
+    assert list(map(len, dst.rhythm.bursts(orbit, "v", threshold=-15).trains)) == [4] * 4
+
+
+def test_noise_neither_hides_spikes_nor_adds_any():
+    found = explained(
+        dst.loads("wiener z\n" + SQUID.replace("STIMULUS", "I+4*z").replace("S", "1"))
+    )
+    assert found.orbit.activity == "irregular"
+    assert len(found.spikes) == len(dst.rhythm.spikes(found.orbit, threshold=70)) > 4
+
+
+def test_the_range_of_an_integrate_and_fire_cell_reaches_its_threshold():
+    found = explained(dst.loads("v'=2-v\nglobal 1 v-1 {v=0}"))
+    assert "v spikes every 0.69315 time units, between 0 and 1." in str(found)
