@@ -10,8 +10,9 @@ from markupsafe import Markup
 from dstemplate.discover.explanation import Explanation
 from dstemplate.discover.inferred import Inference
 from dstemplate.hybrid.model import Hybrid
-from dstemplate.report import account, style
+from dstemplate.report import account
 from dstemplate.report.page.graph import graph
+from dstemplate.report.page.looks import symbol_colours
 from dstemplate.report.page.markup import environment
 from dstemplate.report.page.maths import listing
 from dstemplate.report.page.regimes import cards
@@ -67,10 +68,7 @@ def _explanation(found: Explanation) -> dict[str, Any]:
     pieces = {"paragraphs": [*account.findings(found), *report], "tables": tables}
     if not found.match.regimes:
         return pieces
-    hybrid, colours = (
-        found.comparison and found.comparison.hybrid,
-        style.colours(found.scales.inputs),
-    )
+    hybrid, colours = found.comparison and found.comparison.hybrid, symbol_colours(found.scales)
     return pieces | _motifs(found.match.template, found.match, hybrid, colours)
 
 

@@ -72,6 +72,14 @@ def test_each_motif_has_the_plane_of_the_gate_that_its_hybrid_sees(squid):
             assert squid.system.value(squid.system.equations["V"], at) == pytest.approx(0, abs=1e-5)
 
 
+def test_a_cell_of_a_half_center_keeps_its_own_plane_and_shows_its_partner():
+    found = dst.explain("rebound-half-center", report=False)
+    line = timeline(found)
+    assert list(frames(found, line)[1]) == ["h_1"]
+    assert list(line.partners) == ["V_2"]
+    assert "--role" not in provenance.command(found, "template.toml")
+
+
 def test_one_variable_has_a_phase_line(page_of):
     found = dst.explain(dst.loads(LEAKY), report=False)
     made, planes = frames(found, timeline(found))

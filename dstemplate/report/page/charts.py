@@ -11,7 +11,7 @@ import numpy as np
 from dstemplate.discover.explanation import Explanation
 from dstemplate.report import style
 from dstemplate.report.page import looks
-from dstemplate.report.page.frames import Frame, frames
+from dstemplate.report.page.frames import Frame, Plane, frames
 from dstemplate.report.page.timeline import Shares, Timeline, Trace
 from dstemplate.system.evaluation import Array
 
@@ -34,16 +34,24 @@ def charts(found: Explanation, line: Timeline) -> dict[str, Any]:
             for name, colour in looks.motif_colours(found.match.template).items()
         ],
         "hybrid": line.hybrid and _trace(line.hybrid),
+        "partners": [_axis(found, name) | _trace(trace) for name, trace in line.partners.items()],
         "marks": _marks(found, line),
         "shares": {kind: _shares(shares, colours) for kind, shares in line.shares.items()},
-        "planes": [
-            _axis(found, name)
-            | {"colour": colours.get(plane.input or ""), "window": plane.window}
-            | {"path": _curve(plane.path)}
-            for name, plane in planes.items()
-        ],
+        "planes": [_plane(found, name, plane) for name, plane in planes.items()],
         "opening": int(np.argmax([frame.state[0] >= middle for frame in instants])),
         "frames": [_frame(found, frame) | {"plane": keys.index(frame.plane)} for frame in instants],
+    }
+
+
+def _plane(found: Explanation, name: str, plane: Plane) -> dict[str, Any]:
+    """An instantaneous gate has no rate, and goes by its input's name, not its formula's."""
+    is_instant = plane.input is not None and name not in found.system.equations
+    axis = _axis(found, plane.input if plane.input and is_instant else name)
+    return axis | {
+        "nullcline": axis["name"] if is_instant else f"{axis['name']}′ = 0",
+        "colour": style.colours(found.scales.inputs).get(plane.input or ""),
+        "window": plane.window,
+        "path": _curve(plane.path),
     }
 
 
@@ -77,10 +85,10 @@ def _marks(found: Explanation, line: Timeline) -> list[dict[str, Any]]:
     marks = []
     if (failure := found.match.violation) and failure.time is not None:
         t = _on_cycle(found, failure.time)
-        marks.append(("the template fails", t, np.interp(t, *line.voltage)))
+        marks.append(("the template fails", "x", t, np.interp(t, *line.voltage)))
     if line.hybrid and found.comparison and not found.comparison.completed:
-        marks.append(("the hybrid ends", line.hybrid.t[-1], line.hybrid.v[-1]))
-    return [{"name": name} | _curve(np.array([point])) for name, *point in marks]
+        marks.append(("the hybrid ends", "square-open", line.hybrid.t[-1], line.hybrid.v[-1]))
+    return [{"name": name, "symbol": mark} | _curve(np.array([at])) for name, mark, *at in marks]
 
 
 def _shares(shares: Shares, colours: dict[str, str]) -> dict[str, Any]:

@@ -12,8 +12,9 @@ from markupsafe import Markup
 from dstemplate.discover.explanation import Explanation
 from dstemplate.dominance.epochs import Epoch
 from dstemplate.errors import Error
+from dstemplate.formats.printing import Printer
 from dstemplate.report import account, style
-from dstemplate.report.page import provenance
+from dstemplate.report.page import looks, provenance
 from dstemplate.report.page.charts import charts
 from dstemplate.report.page.graph import graph
 from dstemplate.report.page.markup import environment
@@ -36,6 +37,7 @@ class Badge(NamedTuple):
 def render(found: Explanation, line: Timeline, template_file: str) -> str:
     """The page. ``template_file`` is where the template is saved, for the command line."""
     colours, match, comparison = style.colours(found.scales.inputs), found.match, found.comparison
+    inputs, in_equations = found.scales.decomposition.inputs, looks.symbol_colours(found.scales)
     shown = {name for shares in line.shares.values() for name in shares.inputs}
     return (
         environment()
@@ -43,7 +45,7 @@ def render(found: Explanation, line: Timeline, template_file: str) -> str:
         .render(
             found=found,
             colours=colours,
-            legend=[each for n, each in found.scales.decomposition.inputs.items() if n in shown],
+            legend=[each for n, each in inputs.items() if n in shown],
             badges=list(_badges(found)),
             findings=account.findings(found),
             key=account.KEY,
@@ -51,9 +53,10 @@ def render(found: Explanation, line: Timeline, template_file: str) -> str:
             regimes=account.regimes(found),
             trade_off=_trade_off(found),
             graph=graph(match.template),
-            cards=cards(match.template, match, comparison and comparison.hybrid, colours),
+            cards=cards(match.template, match, comparison and comparison.hybrid, in_equations),
+            roles=_roles(found),
             epochs=_epochs(found),
-            model=listing(found.system, colours),
+            model=listing(found.system, in_equations),
             command=provenance.command(found, template_file),
             facts=list(provenance.facts(found)),
             charts=charts(found, line),
@@ -70,13 +73,22 @@ def _badges(found: Explanation) -> Iterator[Badge]:
     name = "Inferred template" if found.inference else f"Template {match.template.name}"
     margin = f"margin {match.margin:.2g}" if match.regimes else "it is never entered"
     verdict, tone = ("holds", "good") if match.holds else ("does not hold", "bad")
-    yield Badge(name, verdict, margin, tone)
+    is_foreign = match.violation and match.violation.kind == "model"
+    yield Badge(name, "does not apply") if is_foreign else Badge(name, verdict, margin, tone)
     if comparison and not comparison.completed:
         yield Badge("Hybrid", "fails", comparison.outcome, "bad")
     elif comparison:
         size = f"{max(comparison.hybrid.dimensions.values())} of {len(found.system.variables)}"
         error = comparison.period_error
         yield Badge("Hybrid", f"{size} variables", "" if error is None else f"period {error:+.1%}")
+
+
+def _roles(found: Explanation) -> str:
+    """What the rules' names stand for, where that is not the model's own name."""
+    cast = {r: n if isinstance(n, str) else Printer()(n) for r, n in found.match.roles.items()}
+    cast |= {name: f"{value:.6g}" for name, value in found.match.template.parameters.items()}
+    pairs = [f"{role} is {name[:60]}" for role, name in cast.items() if role != name]
+    return f"In the rules, {', '.join(pairs)}." if pairs else ""
 
 
 def _trade_off(found: Explanation) -> account.Table:

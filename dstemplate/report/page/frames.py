@@ -15,6 +15,7 @@ from dstemplate.geometry.planes import PhasePlane, snapshots
 from dstemplate.report.page.timeline import Timeline, motifs_at, within
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.evaluation import Array
+from dstemplate.system.voltage import voltages
 
 _FRAMES = 120
 _MOST_PLANES = 4
@@ -83,7 +84,9 @@ def frames(found: Explanation, line: Timeline) -> tuple[list[Frame], dict[str, P
 def _instants(line: Timeline) -> Array:
     """Half evenly in time, half evenly along the first spikes, and one within each motif."""
     t, v = line.voltage
-    travel = np.minimum(np.r_[0, np.abs(np.diff(v)).cumsum()], _SWINGS * np.ptp(v))
+    travel = np.r_[0, np.abs(np.diff(v)).cumsum()] / (np.ptp(v) or 1)
+    first_peak = travel[np.argmax(v >= v.max() - 0.1 * np.ptp(v))]
+    travel = (travel - max(first_peak - 1, 0)).clip(0, _SWINGS)
     progress = (t - t[0]) / (t[-1] - t[0]) + travel / (travel[-1] or 1)
     spread = np.interp(np.linspace(0, progress[-1], _FRAMES, endpoint=False), progress, t)
     seen, firsts = np.unique(line.motifs[:-1], return_index=True)
@@ -92,7 +95,10 @@ def _instants(line: Timeline) -> Array:
 
 
 def _axes(found: Explanation) -> dict[str, str]:
-    """For each input that a plane can show, the quantity on its axis."""
+    """For each input that a plane can show, the quantity on its axis.
+
+    A cell with a single gating variable is planar, and keeps to its own plane.
+    """
     parts = found.scales.decomposition
 
     def candidates(each: Input) -> Iterator[str]:
@@ -102,7 +108,10 @@ def _axes(found: Explanation) -> dict[str, str]:
 
     moving = (each for each in parts.inputs.values() if each.omega is not None)
     axes = {each.name: next(candidates(each), parts.voltage) for each in moving}
-    return {name: axis for name, axis in axes.items() if axis != parts.voltage}
+    axes = {name: axis for name, axis in axes.items() if axis != parts.voltage}
+    gates = set(found.system.variables) - set(voltages(found.system))
+    gated = {name: axis for name, axis in axes.items() if axis in gates}
+    return gated if len(set(gated.values())) == 1 else axes
 
 
 def _leading(found: Explanation, axes: dict[str, str], t: Array, motifs: np.ndarray) -> np.ndarray:

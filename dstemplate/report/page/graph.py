@@ -73,7 +73,8 @@ def _short(name: str) -> str:
 
 
 def _lines(description: str) -> list[str]:
-    return textwrap.wrap(description, 19, max_lines=2, placeholder="…")
+    gist = description if len(description) <= 38 else description.partition(", ")[0]
+    return textwrap.wrap(gist, 19, max_lines=2, placeholder="…")
 
 
 def _bow(start: Array, end: Array) -> Array:

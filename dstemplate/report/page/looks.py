@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from itertools import cycle
 
-from dstemplate.report.style import PALETTE
+from dstemplate.dominance.scales import Dominance
+from dstemplate.report.style import PALETTE, colours
 from dstemplate.system.system import System
 
 #: The inputs that are too small to be named.
@@ -15,6 +16,12 @@ PALE = "#DDDDDD"
 def motif_colours(motifs: Iterable[str]) -> dict[str, str]:
     """A colour a motif, from the end of the palette that the first inputs leave free."""
     return dict(zip(motifs, cycle(PALETTE[6:]), strict=False))
+
+
+def symbol_colours(scales: Dominance) -> dict[str, str]:
+    """Each input's colour, by the name that stands for it in the equations."""
+    own, inputs = colours(scales.inputs), scales.decomposition.inputs
+    return {each.value.name: own[name] for name, each in inputs.items() if each.value.is_Symbol}
 
 
 def heading(system: System, name: str) -> str:

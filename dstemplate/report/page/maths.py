@@ -44,7 +44,7 @@ class Listing(NamedTuple):
     """A whole model. ``omitted`` counts the equations and values for which there is no room."""
 
     equations: list[Equation]
-    resets: list[str]
+    notes: list[str]
     values: list[tuple[str, float]]
     omitted: int
 
@@ -136,15 +136,17 @@ def listing(system: System, colours: Mapping[str, str] | None = None, most: int 
     sizes = accumulate(len(each.left) + len(each.right) for each in shown)
     shown = shown[: sum(size < _LONGEST_LISTING for size in sizes)]
     show = Printer(system)
-    resets = [
+    notes = [
         f"When {show(event.function)} {_CROSSINGS[event.direction]} 0: "
         + ", ".join(f"{name} ← {show(new)}" for name, new in event.resets.items())
         for event in system.events[:20]
         if event.resets
     ]
+    if any("linoid(" in each.right for each in shown):
+        notes.append("linoid(x) is x / (1 − exp(−x)), and 1 at x = 0.")
     values = {**system.parameters, **{f"{name}(0)": x for name, x in system.initial.items()}}
     omitted = len(names) - len(shown) + max(len(values) - 2 * most, 0)
-    return Listing(shown, resets, list(values.items())[: 2 * most], omitted)
+    return Listing(shown, notes, list(values.items())[: 2 * most], omitted)
 
 
 def _set(name: str) -> str:

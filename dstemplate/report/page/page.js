@@ -6,7 +6,7 @@ const byId = (id) => document.getElementById(id);
 const charts = JSON.parse(byId("charts").textContent, unpacked);
 const [timeline, plane, slider] = ["timeline", "plane", "slider"].map(byId);
 
-const INK = "#222", FAINT = "#999", FAILURE = "#b2182b";
+const INK = "#222", FAINT = "#999", PALE = "#c4c8cf", FAILURE = "#b2182b";
 const MARGIN = { l: 58, r: 8, t: 8, b: 44 };
 const AXIS = { zeroline: false, gridcolor: "#eee", linecolor: FAINT, ticks: "outside", ticklen: 3, tickcolor: FAINT };
 const FONT = { family: getComputedStyle(document.body).fontFamily, size: 12, color: INK };
@@ -41,7 +41,7 @@ function voltageIn(index, name, colour) {
     y: kept.map((i) => (at[i] === index || at[i - 1] === index ? y[i] : null)),
     name: inert(name),
     mode: "lines",
-    line: { color: colour, width: x.length > 5000 ? 1.4 : 2.8 },
+    line: { color: colour, width: x.length > 5000 ? 1.4 : 2.8, simplify: x.length > 5000 },
     hovertemplate: "%{y:.4g}",
   };
 }
@@ -52,9 +52,13 @@ function voltageTraces() {
   const outside = voltageIn(-1, visited.length ? "no motif" : charts.voltage.name, visited.length ? FAINT : INK);
   const hybrid = { ...charts.hybrid, name: "hybrid", mode: "lines", hovertemplate: "%{y:.4g}" };
   hybrid.line = { color: INK, width: 1, dash: "3px,2px" };
-  const marker = { symbol: "x", size: 11, color: FAILURE };
-  const marks = charts.marks.map((mark) => ({ ...mark, mode: "markers", marker, cliponaxis: false }));
-  return [...visited, outside, hybrid, ...marks].filter((trace) => trace.x?.length);
+  const partners = charts.partners.map((partner) => ({
+    ...partner, name: inert(partner.name), mode: "lines", line: { color: PALE, width: 1.2 }, hovertemplate: "%{y:.4g}",
+  }));
+  const marks = charts.marks.map(({ symbol, ...mark }) => ({
+    ...mark, mode: "markers", marker: { symbol, size: 11, color: FAILURE }, cliponaxis: false, hoverinfo: "skip",
+  }));
+  return [...partners, ...visited, outside, hybrid, ...marks].filter((trace) => trace.x?.length);
 }
 
 function shareTraces(kind, yaxis) {
@@ -77,7 +81,10 @@ function drawTimeline() {
     ...titled(text), domain, range: [0, 100], tickvals: [0, 50, 100], fixedrange: true, showgrid: false,
   });
   const still = { text: "No input is moving", xref: "paper", yref: "y3", x: 0.5, y: 50, showarrow: false };
-  const traces = [...voltageTraces(), ...shareTraces("psi", "y2"), ...shareTraces("omega", "y3")];
+  const floors = ["y2", "y3"].map((yaxis) => ({ // Plotly cannot lay out an axis with no trace
+    x: charts.span, y: [0, 0], yaxis, mode: "none", showlegend: false, hoverinfo: "skip",
+  }));
+  const traces = [...voltageTraces(), ...floors, ...shareTraces("psi", "y2"), ...shareTraces("omega", "y3")];
   return Plotly.newPlot(timeline, traces, {
     font: FONT,
     margin: { ...MARGIN, t: 34 },
@@ -109,15 +116,15 @@ function placeCursor() {
 const widened = ([low, high]) => [low - 0.03 * (high - low), high + 0.03 * (high - low)];
 
 function drawPlane(frame) {
-  const { name, label, colour, path, window: [across, up] } = charts.planes[frame.plane];
+  const { name, label, nullcline, colour, path, window: [across, up] } = charts.planes[frame.plane];
   const curve = (points, text, color, width) => ({
-    ...points, name: inert(text), mode: "lines", line: { color, width }, hoverinfo: "skip",
+    ...points, name: inert(text), mode: "lines", line: { color, width, simplify: false }, hoverinfo: "skip",
   });
   const looks = frame.fixed.map((point) => FIXED_POINTS[point.kind.split(" ")[0]]);
   const traces = [
-    curve(path, "orbit", "#c4c8cf", 1),
+    curve(path, "orbit", PALE, 1),
     curve(frame.nullclines[0], colour ? `${charts.voltage.name}′ = 0` : name, INK, 2),
-    { ...curve(frame.nullclines[1], `${name}′ = 0`, colour ?? FAINT, 2), showlegend: Boolean(colour) },
+    { ...curve(frame.nullclines[1], nullcline, colour ?? FAINT, 2), showlegend: Boolean(colour) },
     {
       x: frame.fixed.map((point) => point.x),
       y: frame.fixed.map((point) => point.y),

@@ -16,10 +16,12 @@ from dstemplate.hybrid.comparison import Comparison
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.evaluation import Array
 from dstemplate.system.expressions import symbol
+from dstemplate.system.voltage import voltages
 from dstemplate.templates.match import Match
 
 _MOST_POINTS = 24_000  # of a voltage
 _FEWEST_POINTS = 800
+_MOST_SWITCHES = 4000  # that are drawn at their exact times
 _MOST_SHARES = 80_000  # times by inputs, of both measures together
 _MOST_LAYERS = 12
 _LEAST_SHARE = 0.02  # an input that never has this much is pooled with the others
@@ -45,12 +47,14 @@ class Timeline:
     Attributes:
         motifs: At each time of ``voltage``, the index of the template's motif, or -1 for none.
         hybrid: Its voltage, aligned with the full model's.
+        partners: In a half-center, the other cell's voltage, by name.
         shares: Under ``psi`` and ``omega``.
     """
 
     voltage: Trace
     motifs: np.ndarray
     hybrid: Trace | None
+    partners: Mapping[str, Trace]
     shares: Mapping[str, Shares]
 
     @property
@@ -71,12 +75,15 @@ def timeline(found: Explanation) -> Timeline:
     grid = _repeated(orbit, 0.0, orbit.start, end)
     switches = _repeats(orbit, np.ravel([stay[1:] for stay in found.match.regimes]), end)
     t = _trace(orbit, found.voltage, grid).t
-    t = np.union1d(t, switches[:: len(switches) // _MOST_POINTS + 1])
+    t = np.union1d(t, switches[:: len(switches) // _MOST_SWITCHES + 1])
     motifs = motifs_at(found.match, np.r_[(t[1:] + t[:-1]) / 2, (t[-2] + t[-1]) / 2])
     most = _MOST_SHARES // (2 * min(len(found.scales.inputs), _MOST_LAYERS))
     sparse = np.union1d(grid[:: len(grid) // most + 1], grid[-1])
     shares = {kind: _shares(found.scales, kind, sparse) for kind in found.scales.measures}
-    return Timeline(Trace(t, orbit.at(found.voltage, t)), motifs, hybrid, shares)
+    cast = set(map(str, found.match.roles.values())) - {found.voltage}
+    others = [name for name in voltages(found.system) if name in cast] if hybrid is None else []
+    partners = {name: _trace(orbit, name, grid) for name in others[:1]}
+    return Timeline(Trace(t, orbit.at(found.voltage, t)), motifs, hybrid, partners, shares)
 
 
 def motifs_at(match: Match, t: Array) -> np.ndarray:

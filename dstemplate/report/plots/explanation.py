@@ -60,6 +60,8 @@ def _voltage(found: Explanation, line: Timeline, ax: Axes) -> None:
         for index, (name, colour) in enumerate(colours.items())
         if index in line.motifs
     }
+    for name, trace in line.partners.items():
+        curves[name] = ax.plot(*trace, color=style.FAINT, linewidth=0.6, zorder=1)[0]
     if line.hybrid:
         curves["hybrid"] = ax.plot(*line.hybrid, "--", color=style.INK, linewidth=0.7)[0]
     ax.set_ylabel(style.label(found.system, found.voltage))
