@@ -24,9 +24,9 @@ SPIKERS = {
     "leech-heart-interneuron": 5,
     "pd-neuron": 6,
 }
-HALF_CENTER_BUDGET = 240
+HALF_CENTER_BUDGET = 120
 HEADING = (
-    "| Model | Activity | Met | Dimension | Motifs | Period | Waveform | Spikes | Global | CPU s |\n"
+    "| Model | Activity | Met | Dimension | Motifs | Period | Waveform | Spikes | Global | CPU |\n"
     + "|---" * 10
     + "|"
 )

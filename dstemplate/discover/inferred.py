@@ -76,12 +76,13 @@ class Inference(Viewable):
         )
         if failed := [each for each in self.comparisons if not each.completed]:
             return f"No template met the tolerance. The hybrid of {found} fails: {failed[0]}."
-        yardstick = self.comparison.period is not None or self.errors.period
-        measured = [f"the period to {self.errors.period:+.2%}"] if yardstick else []
+        has_period = self.comparison.period is not None or self.errors.period
+        measured = [f"the period to {self.errors.period:+.2%}"] if has_period else []
         measured.append(f"the waveform to {self.errors.waveform:.0%} of its range")
         if self.errors.spikes:
             measured.append(f"the number of spikes to {self.errors.spikes:+d}")
-        kept = f"{found}. Its hybrid keeps {' and '.join(measured)}."
+        listed = " and ".join(filter(None, [", ".join(measured[:-1]), measured[-1]]))
+        kept = f"{found}. Its hybrid keeps {listed}."
         if self.met:
             return f"Inferred {kept}"
         bounds = f"{100 * self.tolerance:g}% in period and {100 * self.waveform:g}% in waveform"

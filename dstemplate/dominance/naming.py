@@ -43,8 +43,19 @@ def current_names(system: System, currents: Sequence[Sequence[Term]]) -> list[st
     for term in firsts:
         owners = [owner for owner in term.owners if holds[owner] == 1]
         constants = sorted(_constants(term), key=order.__getitem__)
-        wishes.append([*spellings([*owners, "*".join(constants)]), _description(system, term)])
+        whole = _channel(term, firsts)
+        names = [whole if term.weight.factors else None, *owners, "*".join(constants)]
+        last = f"{spellings([whole])[0]}.leak" if whole else _description(system, term)
+        wishes.append([*spellings(names), last])
     return distinct(wishes)
+
+
+def _channel(term: Term, terms: Sequence[Term]) -> str | None:
+    """The definition, if any, that holds the term as part of ``(gated + constant) (V - E)``."""
+    parts = [other for other in terms if term.owners and other.owners[:1] == term.owners[:1]]
+    if len(parts) != 2 or term.reversal is None or sum(bool(p.weight.factors) for p in parts) != 1:
+        return None
+    return term.owners[0] if all(part.reverses_at(term.reversal) for part in parts) else None
 
 
 def _constants(term: Term) -> set[str]:

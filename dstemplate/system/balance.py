@@ -12,7 +12,7 @@ from dstemplate.system.kinetics import affine
 from dstemplate.system.system import System
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Term:
     """One inward current: ``weight (reversal - x)`` if it is ohmic, else ``weight flux``.
 
@@ -27,6 +27,10 @@ class Term:
     flux: Expr = ONE
     owners: tuple[str, ...] = ()
     written: Expr = ONE
+
+    def reverses_at(self, *values: Expr) -> bool:
+        """Whether it is ohmic, with one of these reversal potentials."""
+        return self.reversal is not None and self.reversal in values
 
 
 @dataclass(frozen=True)
@@ -95,6 +99,8 @@ class _Splitting:
         inner = None if drives else self._to_open(factors)
         if inner is None:
             yield from self._product_terms(expr, drives, owners)
+        elif owners and inner.is_Add and self._is_one_flux(inner, expr / inner):
+            yield Term(Monomial(expr / inner), None, inner, owners, expr)
         elif inner.is_Symbol:
             opened = expr / inner * self.system.definitions[inner.name]
             yield from self._terms(opened, (inner.name, *owners))
@@ -115,6 +121,11 @@ class _Splitting:
             return moving[0] if body.is_Add or body.is_Mul else None
         sources = {self.movers(term) - {"t"} for term in body.args} - {frozenset()}
         return moving[0] if body.is_Add and len(sources) > 1 else None
+
+    def _is_one_flux(self, terms: Expr, weight: Expr) -> bool:
+        """Whether a sum is a curve of current against ``x``, with no ohmic part and no gate."""
+        is_curve = self.movers(terms) == {self.name} and not self.movers(weight)
+        return is_curve and not self._carries(terms)
 
     def _carries(self, expr: Expr) -> bool:
         """Whether a driving force stands in the expression, outside any function."""
@@ -170,7 +181,7 @@ class _Splitting:
 
     def _regrouped(self, terms: list[Term]) -> list[Term]:
         """Join each ``-g x`` with its ``g E``, where the author multiplied out ``g (E - x)``."""
-        bare = [term for term in terms if term.reversal == ZERO]
+        bare = [term for term in terms if term.reverses_at(ZERO)]
         for term in sorted(bare, key=lambda term: -len(factors_of(_weight(term)))):
             sources = [other for other in terms if other.reversal is None and other.flux == ONE]
             ratios = {other: _weight(other) / _weight(term) for other in sources}

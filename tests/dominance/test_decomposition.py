@@ -133,6 +133,11 @@ def test_a_term_that_is_not_ohmic_is_replaced_by_its_tangent_and_flagged():
     assert parts.system.value(parts.conductance) == pytest.approx(0.3 - 0.2 * np.exp(2.5))
 
 
+def test_a_current_keeps_its_name_whatever_parts_it_has():
+    text = "ia=(ga*m^3+0.14)*(v-ea)\nib=gb*(exp(v/25)-1/(1+exp(v/9)))\nv'=-ia-ib"
+    assert set(parts_of(text).currents) == {"ia", "ia.leak", "ib"}
+
+
 def test_a_reduced_equation_sees_other_values_and_drops_terms():
     parts = parts_of("ia=ga*m^3*n*(v-ea)\nv'=(i-ia-gb*n*(v-eb)-gl*(v-el))/c")
     value = parts.system.value

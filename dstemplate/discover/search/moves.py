@@ -68,9 +68,9 @@ class Moves:
                 return None
             if self.random.random() < 0.2:
                 return cheapest
-            pairs = zip(reshaped[1], cheapest.modes, strict=True)
+            origins = zip(reshaped[1], cheapest.modes, strict=True)
             plan = Plan(
-                reshaped[0], tuple(new if old is None else plan.modes[old] for old, new in pairs)
+                reshaped[0], tuple(new if old is None else plan.modes[old] for old, new in origins)
             )
         elif problem.size(plan) <= dimension or self.random.random() < 0.7:
             plan = self._retreated(plan, dimension)
@@ -116,7 +116,7 @@ class Moves:
         """A ring of two motifs round a spike, and one motif for the pause."""
         problem, found = self._problem, 0
         yardstick, orbit = problem.specimens[0].yardstick, self._member.orbit
-        spikes = np.r_[yardstick.spikes, yardstick.spikes + orbit.period]
+        spikes = np.r_[yardstick.spikes, yardstick.spikes + (orbit.period or 0)]
         last = int(np.diff(spikes).argmax())
         intervals = [
             (a, b) for a, b in pairwise(spikes) if b - a < (spikes[last + 1] - spikes[last]) / 2

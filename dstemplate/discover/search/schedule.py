@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 from dstemplate.discover.search.evolution import Search
@@ -10,21 +9,17 @@ from dstemplate.discover.search.plans import Plan, Skeleton
 from dstemplate.discover.search.problem import LOST
 
 #: The most trials for a first look at a dimension, for a real attempt, and for the last touches.
-_LOOK, _ATTEMPT, _POLISH = 10, 300, 100
+_LOOK, _ATTEMPT, _POLISH = 20, 300, 100
 _GLOBAL = 25
 _OVERTIME = 1.2  # of the budget's work, which the trade-off may use
 
 
 def simplest(search: Search, highest: int) -> Plan:
     """The simplest plan that was proved to meet the goal, or else the closest that was proved."""
-    problem, most = search.problem, search.problem.goal.max_motifs
-    plan = _first_answer(search, highest)
+    problem, plan = search.problem, _first_answer(search, highest)
     if plan is None:
         return _closest(search, highest)
-    while (lower := problem.size(plan) - 1) >= problem.least_dimension:
-        if (found := search.solve(lower, most, _ATTEMPT, 0.4)) is None:
-            break
-        plan = found
+    plan = _lowered(search, plan)
     if search.fewest_motifs == 1 and problem.size(plan) < problem.full_dimension:
         search.best_global(problem.size(plan), _GLOBAL, 0.1)
         plan = search.solve(problem.size(plan), 1, 0, 0) or plan
@@ -48,8 +43,8 @@ def rivals(search: Search, answer: Plan, highest: int) -> Iterator[tuple[Plan, b
         if problem.budget.spent > _OVERTIME or not problem.budget.can_prove(2):
             return
         found = [(search.best_global(dimension, _GLOBAL, 0.2), True)]
-        if dimension > size:
-            search.explore(dimension, problem.goal.max_motifs, 2 * _GLOBAL, 0.2)
+        if dimension != size:
+            search.explore(dimension, problem.goal.max_motifs, _LOOK, 0.2)
         ranked = search.ranked(dimension, problem.goal.max_motifs, len(search.scores))
         own = (plan for plan in ranked if problem.size(plan) == dimension != size)
         found += [(plan, False)] if (plan := next(own, None)) else []
@@ -60,14 +55,9 @@ def rivals(search: Search, answer: Plan, highest: int) -> Iterator[tuple[Plan, b
 
 
 def _first_answer(search: Search, highest: int) -> Plan | None:
-    """Look at each dimension from below; failing that, work on a few, from two thirds upward."""
+    """One that hides a third of the variables, if that can be; else one that hides fewer."""
     problem, most = search.problem, search.problem.goal.max_motifs
-    dimension, is_left = problem.least_dimension, problem.budget.share(0.3)
-    two_thirds = max(1 + 2 * (problem.full_dimension - 1) // 3, dimension)
-    while dimension <= min(highest, two_thirds) and is_left():
-        if plan := search.solve(dimension, most, _LOOK, 0.08):
-            return plan
-        dimension = math.ceil(1.3 * dimension)
+    two_thirds = max(1 + 2 * (problem.full_dimension - 1) // 3, problem.least_dimension)
     *steps, last = sorted(
         {min(d, highest) for d in (two_thirds, problem.full_dimension - 1, highest)}
     )
@@ -75,6 +65,21 @@ def _first_answer(search: Search, highest: int) -> Plan | None:
         if plan := search.solve(dimension, most, 2 * _ATTEMPT, 0.65):
             return plan
     return search.solve(last, most, 3 * _ATTEMPT, 0.8)
+
+
+def _lowered(search: Search, plan: Plan) -> Plan:
+    """Bisect the dimensions with a quick look at each, and then go down one by one, in earnest."""
+    problem, most = search.problem, search.problem.goal.max_motifs
+    too_low = problem.least_dimension - 1
+    while problem.size(plan) - too_low > 2:
+        middle = (problem.size(plan) + too_low) // 2
+        found = search.solve(middle, most, _LOOK, 0.15)
+        plan, too_low = (found, too_low) if found else (plan, middle)
+    while (lower := problem.size(plan) - 1) >= problem.least_dimension:
+        if (found := search.solve(lower, most, _ATTEMPT, 0.45)) is None:
+            break
+        plan = found
+    return plan
 
 
 def _closest(search: Search, highest: int) -> Plan:

@@ -36,6 +36,12 @@ class Exit(NamedTuple):
     penalty: float = 1.0
 
 
+class _Reading(NamedTuple):
+    onsets: list[float]
+    offsets: list[float]
+    narrow: bool
+
+
 class Timetable(NamedTuple):
     """For each exit, the times on one orbit at which it becomes true, and false."""
 
@@ -59,10 +65,13 @@ def vocabulary(
         shared = [None, *(leader(name, "omega") for name in cast.inputs)]
         exits = [each for each in exits if each.signal in shared]
     readings = [_read(member, exits, sigma, gamma) for member in cast.members]
-    used = [i for i in range(len(exits)) if all(reading[i][0] for reading in readings)]
-    for i in (i for i in used if any(reading[i][2] for reading in readings)):
+    used = [i for i in range(len(exits)) if all(reading[i].onsets for reading in readings)]
+    for i in (i for i in used if any(reading[i].narrow for reading in readings)):
         exits[i] = exits[i]._replace(penalty=1.3 * exits[i].penalty)
-    tables = [Timetable(*([each[i][k] for i in used] for k in (0, 1))) for each in readings]
+    tables = [
+        Timetable([each[i].onsets for i in used], [each[i].offsets for i in used])
+        for each in readings
+    ]
     return [exits[i] for i in used], tables
 
 
@@ -110,9 +119,7 @@ def _thresholds(cast: Cast, bursts: bool) -> Iterator[Exit]:
                 yield Exit(below(name, level), name, -1, level, 1.06)
 
 
-def _read(
-    member: Member, exits: Sequence[Exit], sigma: float, gamma: float
-) -> list[tuple[list[float], list[float], bool]]:
+def _read(member: Member, exits: Sequence[Exit], sigma: float, gamma: float) -> list[_Reading]:
     """For each exit: when it becomes true, when false, and whether it ever does so narrowly."""
     orbit = member.orbit
     context = Context(orbit.system, member.roles, sigma, gamma)
@@ -137,5 +144,5 @@ def _read(
         )
         depth = np.maximum.reduceat(np.abs(values), firsts)[1:-1].min(initial=np.inf)
         narrow = depth < (_NARROW if isinstance(each.signal, Rule) else 0.01 * np.ptp(values))
-        readings.append((times[rises].tolist(), times[~rises].tolist(), bool(narrow)))
+        readings.append(_Reading(times[rises].tolist(), times[~rises].tolist(), bool(narrow)))
     return readings

@@ -107,7 +107,7 @@ class Walker:
         onsets, quiet = self._yardstick.onsets, stays[skeleton.loop :]
         if len(stays[0]) <= len(onsets) or any(len(each) != len(onsets) for each in quiet):
             return False
-        spikes = np.r_[self._yardstick.spikes, self._yardstick.spikes + self._period]
+        spikes = np.r_[self._yardstick.spikes, self._yardstick.spikes + (self._period or 0)]
         pause = np.diff(spikes).max() * len(onsets)
         spans = np.array([stay for each in quiet for stay in each])
         return np.ptp(spans, axis=1).sum() > pause / 3 and np.ptp(

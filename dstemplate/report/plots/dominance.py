@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from fractions import Fraction
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,7 +21,7 @@ _SYMBOLS = {"psi": "Ψ", "omega": "Ω"}
 _MOST_POINTS = 20_000
 _MOST_BOUNDARIES = 60
 _COLUMNS = 3000
-_LEGEND = {"loc": "upper left", "bbox_to_anchor": (1, 1), "handlelength": 1.2}
+_LEGEND: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "handlelength": 1.2}
 
 
 @draw.register
