@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from dstemplate.checks import check_positive
 from dstemplate.discover.validity import lasting_roles
 from dstemplate.errors import InputError, IntegrationError
 from dstemplate.progress import progress as progress_bar
@@ -129,8 +130,7 @@ def fit(
     """
     template, box = find_template(template), _Box(system, free)
     thresholds(sigma, gamma)
-    if period is not None and not 0 < period < math.inf:
-        raise InputError(f"the period must be positive and finite, not {period:g}")
+    check_positive("the period", period)
     evaluations = 300 * len(free) if evaluations is None else evaluations
     if evaluations < 1 or seed < 0:
         raise InputError("the number of evaluations must be positive, and the seed not negative")

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dstemplate.errors import InputError
+from dstemplate.checks import check_tolerance
 from dstemplate.simulation.attractors import limit_cycle
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.simulation.sweeps import sweep
@@ -117,8 +117,7 @@ def validity_map(
     """
     began, template = time.perf_counter(), find_template(template)
     thresholds(sigma, gamma)
-    if not 1e-14 <= tol < 1:
-        raise InputError(f"the tolerance must be between 1e-14 and 1, not {tol:g}")
+    check_tolerance(tol)
     roles = lasting_roles(template, system, roles)
     own = {name.lower() if system.ignore_case else name for name in system.settable}
     keywords = tuple(name for name in (*_THRESHOLDS, *template.parameters) if name not in own)

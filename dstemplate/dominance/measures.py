@@ -13,6 +13,7 @@ from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.evaluation import Array, Evaluator
 from dstemplate.system.expressions import Expr, called
 
+LETTERS = {"psi": "Ψ", "omega": "Ω"}
 _SAMPLES = 200_000  # aimed at, with between 2 and 16 in each of the integrator's steps
 _CHUNK = 20_000
 _HALVINGS = 24

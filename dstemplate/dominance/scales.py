@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dstemplate.checks import check_choice
 from dstemplate.dominance.decomposition import Decomposition, decompose
 from dstemplate.dominance.epochs import Epoch, find_epochs
 from dstemplate.dominance.measures import Measure, evaluate, sample_times
 from dstemplate.dominance.sets import Mask, modulatory, named, ranking
 from dstemplate.dominance.summary import Summary, summarise
-from dstemplate.errors import InputError, did_you_mean
+from dstemplate.errors import InputError
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.evaluation import Array
 from dstemplate.system.expressions import Expr, call
@@ -214,9 +215,7 @@ def dominant_scales(
     for name, threshold in (("sigma", sigma), ("gamma", gamma)):
         if not 1 < threshold < math.inf:
             raise InputError(f"{name} must be a finite number greater than 1, not {threshold:g}")
-    if measure not in (known := get_args(MeasureName)):
-        hint = did_you_mean(measure, known)
-        raise InputError(f"the measure must be one of {', '.join(known)}, not '{measure}'.{hint}")
+    check_choice("the measure", measure, get_args(MeasureName))
     parts = decompose(orbit.system, voltage)
     times = orbit.t[:: len(orbit.t) // 200 + 1]
     if not orbit.replace(system=parts.system).at(parts.conductance, times).any():

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from dstemplate.checks import check_choice
 from dstemplate.errors import InputError
 from dstemplate.geometry.continuation import Continuation
-from dstemplate.geometry.drift import ARRIVAL, Drift, drift
+from dstemplate.geometry.creeping import ARRIVAL, Creep, creep
 from dstemplate.geometry.fields import Field, freed, row
 from dstemplate.geometry.pairs import Side
 from dstemplate.geometry.planes import FixedPoint, Knee, PhasePlane, phase_plane
@@ -168,7 +169,7 @@ class InhibitedCell(Viewable):
 
     def creep(
         self, phase: Phase, w: float, s: float, until: float | None = None, decay: float = 0.0
-    ) -> Drift | None:
+    ) -> Creep | None:
         """The path along a branch from ``w``, to its knee or to ``until``, as ``s' = -decay s``.
 
         None if there is no such branch at the start.
@@ -177,7 +178,7 @@ class InhibitedCell(Viewable):
             return None
         start = {self.voltage: voltage, self.slow: w, self.inhibition: s, DECAY: decay}
         arrival = None if until is None else (self.slow, until)
-        return drift(self._decaying, (self.voltage,), start, self.horizon(start), arrival)
+        return creep(self._decaying, (self.voltage,), start, self.horizon(start), arrival)
 
     def passage_time(
         self,
@@ -205,7 +206,7 @@ class InhibitedCell(Viewable):
         return math.inf
 
     def horizon(self, state: Mapping[str, float]) -> float:
-        """A time by which a drift from this state has come to rest, if it is going to."""
+        """A time by which a creep from this state has come to rest, if it is going to."""
         rate = self.system.equations[self.slow]
         pull = abs(self.system.value(self.system.derivative(rate, self.slow), state))
         speed = abs(self.system.value(rate, state)) / self._scale[1]
@@ -266,6 +267,5 @@ class InhibitedCell(Viewable):
 
 
 def _is_active(phase: Phase) -> bool:
-    if phase not in ("silent", "active"):
-        raise InputError(f"a branch is 'silent' or 'active', not '{phase}'")
+    check_choice("the branch", phase, ("silent", "active"))
     return phase == "active"

@@ -14,9 +14,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from dstemplate.errors import InputError, did_you_mean
+from dstemplate.checks import check_choice
+from dstemplate.errors import InputError
 from dstemplate.geometry.cells import DECAY, SENDER, InhibitedCell
-from dstemplate.geometry.drift import drift
+from dstemplate.geometry.creeping import creep
 from dstemplate.geometry.pairs import slaved
 from dstemplate.system.expressions import substitute, symbol
 from dstemplate.system.system import System
@@ -73,13 +74,8 @@ class Existence(Viewable):
 def existence(cells: tuple[InhibitedCell, InhibitedCell], mechanism: str, decay: str) -> Existence:
     """See ``HalfCenter.existence``."""
     mechanisms = {"escape": _escape, "release": _release, "adaptation": _adaptation}
-    if mechanism not in mechanisms:
-        hint = did_you_mean(mechanism, mechanisms)
-        raise InputError(
-            f"the mechanism is escape, release or adaptation, not '{mechanism}'.{hint}"
-        )
-    if decay not in ("fast", "slow"):
-        raise InputError(f"the decay is 'fast' or 'slow', not '{decay}'")
+    check_choice("the mechanism", mechanism, mechanisms)
+    check_choice("the decay", decay, ("fast", "slow"))
     if decay == "slow" and not all(0 < cell.decay < math.inf for cell in cells):
         raise InputError("slow decay needs synapses with a variable that decays")
     conditions = (
@@ -165,7 +161,7 @@ def _race(
         steady = slaved(synapse, symbol(name), synapse.variables)
         start[name] = synapse.value(steady, {SENDER: high})
     fast = (active.voltage, silent.voltage)
-    return drift(_pair(silent, active, slow), fast, start, silent.horizon(start)).time, ripens
+    return creep(_pair(silent, active, slow), fast, start, silent.horizon(start)).time, ripens
 
 
 def _pair(silent: InhibitedCell, active: InhibitedCell, slow: bool) -> System:

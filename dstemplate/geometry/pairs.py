@@ -10,8 +10,8 @@ import numpy as np
 
 from dstemplate.errors import InputError
 from dstemplate.geometry.fields import flow, freed
-from dstemplate.networks.capacitance import find_capacitance
 from dstemplate.system.balance import Term, balance, factoring
+from dstemplate.system.capacitance import find_capacitance
 from dstemplate.system.evaluation import Array
 from dstemplate.system.expressions import ONE, ZERO, Expr, call, symbol, total
 from dstemplate.system.frozen import per_structure

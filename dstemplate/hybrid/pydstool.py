@@ -12,11 +12,12 @@ from PyDSTool import EvMapping, embed, intModelInterface, makeModelInfo, makeMod
 from PyDSTool.Model import HybridModel
 from PyDSTool.Trajectory import HybridTrajectory
 
+from dstemplate.checks import check_choice
 from dstemplate.errors import InputError, IntegrationError, ModelWarning
 from dstemplate.formats.pydstool_writing import code_for
 from dstemplate.hybrid.build import build
 from dstemplate.hybrid.model import Hybrid
-from dstemplate.hybrid.runs import Outcome
+from dstemplate.hybrid.runs import Outcome, breach, deadlock
 from dstemplate.simulation.attractors import limit_cycle
 from dstemplate.simulation.generators import (
     Compiled_ODEsystem,
@@ -54,8 +55,7 @@ def hybrid_model(
         orbit, options: Those of ``hybrid.build``, such as ``sigma``, ``gamma`` and ``roles``.
     """
     kinds = {"compiled": Compiled_ODEsystem, "vode": LocatingVode_ODEsystem}
-    if engine not in kinds:
-        raise InputError(f"the engine must be compiled or vode, not '{engine}'")
+    check_choice("the engine", engine, kinds)
     if isinstance(system, System) and template is not None:
         template = find_template(template)
         if orbit is None and template.entry is not None:
@@ -171,20 +171,19 @@ class SwitchedModel(HybridModel):
         rules = [switch.event for switch in self.switched.exits(regime) if switch.domain]
         margins = Evaluator(system, [rule.function for rule in rules])(_state(system, state), t)
         for rule in (rule for rule, margin in zip(rules, margins, strict=True) if margin < 0):
-            return f"regime {regime} needs {rule.name}, which is false on entry, at t = {t:.6g}"
+            return breach(regime, rule.name, t, on_entry=True)
         return ""
 
     def _name_the_ending(self, last: Any) -> None:
         regime, start = self._regimes[last.modelNames], last.globalt0
         end, exits = start + last.indepdomain[1], self._exits(regime)
         taken = [switch for event, switch in exits.items() if last.events[event] is not None]
-        awaited = " or ".join(switch.event.name for switch in exits.values() if not switch.domain)
+        awaited = [switch.event.name for switch in exits.values() if not switch.domain]
         if taken and taken[0].domain:
-            reason = f"regime {regime} needs {taken[0].event.name}, which fails at t = {end:.6g}"
+            reason = breach(regime, taken[0].event.name, end, on_entry=False)
             self.outcome, self.reason = "domain", reason
         elif awaited and not taken and self.patience is not None and end - start > self.patience:
-            reason = f"regime {regime} waits from t = {start:.6g} to {end:.6g} for {awaited}"
-            self.outcome, self.reason = "deadlock", reason
+            self.outcome, self.reason = "deadlock", deadlock(regime, awaited, start, end)
 
 
 class _Regime(intModelInterface):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -100,8 +100,8 @@ def run(
     if broken := _broken_at_start(switched, system, regime, t0):
         state = np.array([list(system.initial.values())])
         orbit = Orbit(system, np.array([t0]), state, outcome="event", reason=broken.name)
-        visit = Visit(regime, t0, t0, "")
-        return Run(orbit, tuple(switched.regimes), (visit,), "domain", _breach(broken, visit))
+        reason = breach(regime, broken.event.name, t0, on_entry=True)
+        return Run(orbit, tuple(switched.regimes), (Visit(regime, t0, t0, ""),), "domain", reason)
     return read(switched, simulate(system, time, check=False, **options), patience)
 
 
@@ -116,11 +116,22 @@ def read(switched: Switched, orbit: Orbit, patience: float | None = None) -> Run
     if orbit.outcome not in ("completed", "event"):
         outcome, reason = orbit.outcome, f"{orbit.reason} (in regime {last.regime})"
     elif broken := [switch for switch in exits if switch.domain and switch.name == orbit.reason]:
-        outcome, reason = "domain", _breach(broken[0], last)
+        outcome = "domain"
+        reason = breach(last.regime, broken[0].event.name, last.end, on_entry=not last.duration)
     elif patience is not None and awaited and not last.exit and last.duration > patience:
-        waiting = f"from t = {last.start:.6g} to {last.end:.6g} for {' or '.join(awaited)}"
-        outcome, reason = "deadlock", f"regime {last.regime} waits {waiting}"
+        outcome, reason = "deadlock", deadlock(last.regime, awaited, last.start, last.end)
     return Run(orbit, tuple(switched.regimes), visits, outcome, reason)
+
+
+def breach(regime: str, rule: str, t: float, *, on_entry: bool) -> str:
+    """The reason of the outcome ``domain``."""
+    when = "is false on entry," if on_entry else "fails"
+    return f"regime {regime} needs {rule}, which {when} at t = {t:.6g}"
+
+
+def deadlock(regime: str, awaited: Iterable[str], start: float, end: float) -> str:
+    """The reason of the outcome ``deadlock``."""
+    return f"regime {regime} waits from t = {start:.6g} to {end:.6g} for {' or '.join(awaited)}"
 
 
 def _broken_at_start(switched: Switched, system: System, regime: str, t0: float) -> Switch | None:
@@ -132,11 +143,6 @@ def _broken_at_start(switched: Switched, system: System, regime: str, t0: float)
     if system.value(least, {"t": t0}) >= 0:
         return None
     return min(domains, key=lambda switch: system.value(switch.event.function, {"t": t0}))
-
-
-def _breach(switch: Switch, visit: Visit) -> str:
-    when = "fails" if visit.duration > 0 else "is false on entry,"
-    return f"regime {visit.regime} needs {switch.event.name}, which {when} at t = {visit.end:.6g}"
 
 
 def _visits(switched: Switched, orbit: Orbit) -> Iterator[Visit]:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, cast
 
+from dstemplate.checks import check_positive
 from dstemplate.errors import InputError, did_you_mean
 from dstemplate.networks.assembly import Assembly, own_names, suffixed
-from dstemplate.networks.capacitance import find_capacitance
 from dstemplate.networks.synapses import Synapse
 from dstemplate.networks.wiring import Connections, Edge, edges_by_kind, label_of, labels_in
+from dstemplate.system.capacitance import find_capacitance
 from dstemplate.system.expressions import Expr, expression, substitute, symbol, total
 from dstemplate.system.system import System
 from dstemplate.system.voltage import find_voltage
@@ -170,8 +170,8 @@ def _membrane(cell: System, capacitance: str | float | None) -> tuple[str, Expr]
     voltage = find_voltage(cell)
     if capacitance is None:
         return voltage, find_capacitance(cell, voltage)
-    if not isinstance(capacitance, str) and not 0 < capacitance < math.inf:
-        raise InputError(f"the capacitance must be positive and finite, not {capacitance}")
+    if not isinstance(capacitance, str):
+        check_positive("the capacitance", capacitance)
     return voltage, cell.quantity(capacitance)
 
 

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dstemplate.errors import InputError
-from dstemplate.networks.capacitance import find_capacitance
+from dstemplate.rounding import rounded
 from dstemplate.simulation.activity import jacobians, magnitudes
 from dstemplate.simulation.feedback import feedback
 from dstemplate.simulation.orbit import Orbit
+from dstemplate.system.capacitance import find_capacitance
 from dstemplate.system.events import Event
 from dstemplate.system.expressions import ONE, TIME, Expr, call, symbol
 from dstemplate.system.system import System
@@ -53,12 +54,14 @@ class Pulse:
     def gentle(cls, orbit: Orbit, period: float, duration: float | None = None) -> Pulse:
         """A current that lifts the voltage by about 1% of its range, for 1% of the period."""
         system, voltage = orbit.system, find_voltage(orbit.system)
-        duration = _rounded(period / 100) if duration is None else duration
+        duration = rounded(period / 100, 2) if duration is None else duration
         lift = 0.01 * np.ptp(orbit[voltage])
         if not duration:
-            return cls(_rounded(lift), 0.0, voltage)
+            return cls(rounded(lift, 2), 0.0, voltage)
         rate = lift / _lift_by_unit_rate(orbit, voltage, duration)
-        return cls(_rounded(rate * system.value(_capacitance(system, voltage))), duration, voltage)
+        return cls(
+            rounded(rate * system.value(_capacitance(system, voltage)), 2), duration, voltage
+        )
 
     def target_in(self, system: System) -> str:
         """The name of what is perturbed, in the model's own spelling."""
@@ -105,7 +108,3 @@ def _lift_by_unit_rate(orbit: Orbit, voltage: str, duration: float) -> float:
 
 def _capacitance(system: System, variable: str) -> Expr:
     return find_capacitance(system, variable) if variable in voltages(system) else ONE
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.2g}")

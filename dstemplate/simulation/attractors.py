@@ -10,7 +10,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from dstemplate.errors import InputError, IntegrationError
+from dstemplate.checks import check_positive
+from dstemplate.errors import IntegrationError
 from dstemplate.simulation.activity import activity_of_cycle, activity_of_run, fires
 from dstemplate.simulation.cycles import depends_on_tolerance, gap, one_cycle
 from dstemplate.simulation.feedback import FOREVER, Drive, Feedback, drive, feedback, timeless
@@ -44,8 +45,7 @@ def limit_cycle(system: System, *, tol: float = 1e-9, effort: float = 1.0) -> Or
         tol: The integrator's tolerance.
         effort: A factor on the work allowed before the activity is called irregular.
     """
-    if not 0 < effort < np.inf:
-        raise InputError(f"the effort must be positive and finite, not {effort:g}")
+    check_positive("the effort", effort)
     loop = feedback(system, find_voltage(system))
     stimulus = drive(system, loop)
     if stimulus.kind in ("protocol", "noise"):

@@ -13,6 +13,7 @@ from PyDSTool.common import interp1d
 from PyDSTool.Generator import Vode_ODEsystem, messagecodes
 from PyDSTool.Generator.baseclasses import theGenSpecHelper
 
+from dstemplate.checks import check_choice
 from dstemplate.errors import InputError, IntegrationError
 from dstemplate.formats.loading import load
 from dstemplate.formats.pydstool import from_pydstool
@@ -38,8 +39,7 @@ def generator(model: object, engine: Engine = "compiled") -> Any:
             ``Vode_ODEsystem``, which cannot reset, arm or count events.
     """
     kinds = {"compiled": Compiled_ODEsystem, "vode": Vode_ODEsystem}
-    if engine not in kinds:
-        raise InputError(f"the engine must be compiled or vode, not '{engine}'")
+    check_choice("the engine", engine, kinds)
     if isinstance(model, args | dict):
         return kinds[engine](model)
     system = model if isinstance(model, System) else load(model)

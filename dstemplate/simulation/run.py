@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
-from typing import Literal
+from typing import Literal, get_args
 
+from dstemplate.checks import check_choice, check_positive, check_tolerance
 from dstemplate.errors import InputError, IntegrationError
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.events import Event
@@ -48,18 +48,14 @@ def simulate(
     time = system.duration if time is None else time
     if time is None:
         raise InputError(f"{system.name} has no total time of its own: say how long to run")
-    if not 0 < time < math.inf:
-        raise InputError(f"the time to run must be positive and finite, not {time:g}")
-    if not 1e-14 <= tol < 1:
-        raise InputError(f"the tolerance must be between 1e-14 and 1, not {tol:g}")
-    if method not in ("auto", "explicit", "stiff"):
-        raise InputError(f"the method must be auto, explicit or stiff, not '{method}'")
+    check_positive("the time to run", time)
+    check_tolerance(tol)
+    check_choice("the method", method, get_args(Method))
+    check_choice("the engine", engine, get_args(Engine))
     if engine == "compiled":
         from dstemplate.simulation.engine.driver import integrate
-    elif engine == "vode":
-        from dstemplate.simulation.vode import integrate
     else:
-        raise InputError(f"the engine must be compiled or vode, not '{engine}'")
+        from dstemplate.simulation.vode import integrate
 
     t0 = system.start_time if t0 is None else t0
     orbit = integrate(

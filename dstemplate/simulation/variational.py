@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dstemplate.checks import check_positive
 from dstemplate.errors import InputError, ModelWarning
 from dstemplate.simulation.attractors import limit_cycle
 from dstemplate.simulation.feedback import Feedback, drive, feedback
@@ -70,8 +71,7 @@ def growth_rates(
 
     That is done whenever they have stretched by a few e-folds, before rounding can merge them.
     """
-    if not 0 < time < np.inf:
-        raise InputError(f"the time to average over must be positive and finite, not {time:g}")
+    check_positive("the time to average over", time)
     rows = list(range(len(state)) if columns is None else columns)
     vectors = np.zeros((len(state), count))
     vectors[rows] = np.linalg.qr(np.random.default_rng(0).normal(size=(len(rows), count)))[0]

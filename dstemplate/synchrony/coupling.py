@@ -6,6 +6,7 @@ import numpy as np
 
 from dstemplate.networks.composition import Network, pair
 from dstemplate.networks.synapses import fast_threshold
+from dstemplate.rounding import rounded
 from dstemplate.simulation.activity import spike_peaks
 from dstemplate.simulation.attractors import limit_cycle
 from dstemplate.synchrony.cycles import clock
@@ -43,9 +44,9 @@ def weak_pair(
     names = ("syn", *(f"syn{i}" for i in range(2, len(cell.names) + 2)))
     synapse = fast_threshold(
         g or 0.0,
-        reversal=_rounded(v.min() - 0.15 * np.ptp(v), 3) if reversal is None else reversal,
-        threshold=_rounded(foot + 0.3 * (top - foot), 3) if threshold is None else threshold,
-        slope=_rounded(60 / (top - foot), 2),
+        reversal=rounded(v.min() - 0.15 * np.ptp(v), 3) if reversal is None else reversal,
+        threshold=rounded(foot + 0.3 * (top - foot), 3) if threshold is None else threshold,
+        slope=rounded(60 / (top - foot), 2),
         name=next(n for n in names if not any(x.lower().endswith(f"_{n}") for x in cell.names)),
     )
     net = at_lags(pair(cycle.orbit.system, synapse), 1 / 3)
@@ -66,8 +67,4 @@ def _strength_for(net: Network, name: str, g: float, aim: float) -> float:
         g *= factor
         if 0.2 < factor < 5:
             break
-    return _rounded(g, 1)
-
-
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
+    return rounded(g, 1)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dstemplate.checks import check_choice
 from dstemplate.errors import InputError
 from dstemplate.simulation.attractors import limit_cycle
 from dstemplate.simulation.feedback import drive, feedback
@@ -86,8 +87,7 @@ def stability(
         time: How long to average by orthonormalisation; by default 40 periods, or 40 times the
             stretch of an irregular orbit.
     """
-    if method not in ("auto", "floquet", "orthonormalisation"):
-        raise InputError(f"the method must be auto, floquet or orthonormalisation, not '{method}'")
+    check_choice("the method", method, get_args(Method))
     net = as_network(net)
     synchronous, ratios = manifold(net), modes(net)
     every_mode = [np.ones(ratios.shape[1], complex), *ratios]

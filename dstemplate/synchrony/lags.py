@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dstemplate.checks import check_count
 from dstemplate.errors import InputError, IntegrationError, ModelWarning
 from dstemplate.networks.composition import Network
 from dstemplate.simulation.run import simulate
@@ -126,8 +127,7 @@ def phase_lags(
         tol, workers: As for ``simulate`` and ``sweep``.
     """
     net = as_network(net)
-    if cycles < 1:
-        raise InputError(f"the number of cycles must be at least 1, not {cycles}")
+    check_count("cycles", cycles)
     grid, timed = _grid(starts, len(net.cells) - 1), clocks(net, onset)
     for name in (clock.orbit.system.name for clock in timed if np.isinf(clock.gap)):
         raise InputError(f"no pause marks one onset in the cycle of {name}: try another level")
@@ -206,8 +206,7 @@ def _from_start(
 
 def _grid(starts: int | ArrayLike, dimensions: int) -> Array:
     if isinstance(starts, int | np.integer):
-        if starts < 1:
-            raise InputError(f"the number of starts must be at least 1, not {starts}")
+        check_count("starts", int(starts))
         if dimensions == 1:
             return (np.arange(starts)[:, None] + 1 / 3) / starts  # never on 0 or 1/2, which stay
         from scipy.stats import qmc

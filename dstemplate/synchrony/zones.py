@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dstemplate.checks import check_count
 from dstemplate.errors import InputError
 from dstemplate.networks.composition import Network
 from dstemplate.simulation.orbit import Orbit
@@ -176,8 +177,7 @@ def _cutoff(timed: Clock) -> float:
 
 def _settled(net: Network, timed: Sequence[Clock], cycles: int, tol: float) -> Mismatch:
     """Look at a few cycles at a time, until the cells have met or two looks agree."""
-    if cycles < 1:
-        raise InputError(f"the number of cycles must be at least 1, not {cycles}")
+    check_count("cycles", cycles)
     each = cycles if net.delays else _CYCLES_A_LOOK  # a second run would lose the past
     events, time, cutoff = onset_events(net, timed), each * timed[0].period, _cutoff(timed[0])
     now = Mismatch(np.nan, np.nan)

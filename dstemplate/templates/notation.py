@@ -11,13 +11,14 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
+from dstemplate.dominance.measures import LETTERS
 from dstemplate.errors import InputError, did_you_mean
 from dstemplate.system import expressions
 from dstemplate.system.expressions import Expr
 from dstemplate.system.functions import FUNCTIONS
 from dstemplate.templates import predicates
 from dstemplate.templates.formulas import KEYWORDS
-from dstemplate.templates.predicates import LETTERS, Member, measure_named
+from dstemplate.templates.predicates import Member, measure_named
 from dstemplate.templates.rules import Rule, all_of, any_of
 
 if TYPE_CHECKING:

@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from dstemplate.dominance.measures import LETTERS
 from dstemplate.errors import InputError, did_you_mean
 from dstemplate.system.expressions import ONE, ZERO, Expr, call, expression, names_in, where
 from dstemplate.templates.formulas import quoted, written
@@ -17,7 +18,6 @@ from dstemplate.templates.rules import Rule, greatest, least
 if TYPE_CHECKING:
     from dstemplate.templates.context import Context
 
-LETTERS = {"psi": "Ψ", "omega": "Ω"}
 
 _TINY = 1e-300
 

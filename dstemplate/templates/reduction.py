@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeAlias
 
+from dstemplate.checks import check_choice
 from dstemplate.errors import InputError, did_you_mean
 from dstemplate.system.frozen import Frozen
 
@@ -58,9 +59,7 @@ class Reduction:
     def __post_init__(self) -> None:
         vars(self).update({how: _names(how, getattr(self, how)) for how in _LISTS})
         vars(self).update({how: _formulas(how, getattr(self, how)) for how in _TABLES})
-        if self.others not in _OTHERS:
-            hint = did_you_mean(str(self.others), _OTHERS)
-            raise InputError(f"'others' must be keep, freeze or slave, not '{self.others}'.{hint}")
+        check_choice("'others'", self.others, _OTHERS)
         treated: dict[str, str] = {}
         for how in (*_LISTS, *_TABLES):
             for name in getattr(self, how):

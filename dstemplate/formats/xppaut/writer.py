@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 
 from dstemplate.errors import InputError
 from dstemplate.formats.xppaut.spelling import LINOID, TABLE, Names, XppautPrinter, digits
+from dstemplate.rounding import rounded
 from dstemplate.system.events import Event
 from dstemplate.system.expressions import ONE, Expr, called, names_in, nodes
 from dstemplate.system.system import System
@@ -160,11 +161,11 @@ def _options(system: System, show: XppautPrinter) -> list[str]:
     duration = system.duration or _DEFAULT_TOTAL
     rates = (*system.equations.values(), *system.needed(*system.equations.values()).values())
     jumps = any(called(node) in ("heav", "floor") for node in nodes(*rates))
-    method, dt = "cvode", float(f"{duration / _ROWS:.1g}")
+    method, dt = "cvode", rounded(duration / _ROWS, 1)
     if show.noise_step:
         method, dt = "euler", show.noise_step
     elif system.delays or system.events or jumps or "t" in system.depends_on(*rates):
-        method, dt = "rungekutta" if system.delays else "5dp", float(f"{duration / _STEPS:.1g}")
+        method, dt = "rungekutta" if system.delays else "5dp", rounded(duration / _STEPS, 1)
     has_fixed_step = method in ("euler", "rungekutta")  # the others store every dt
     every = max(1, round(duration / dt / _ROWS)) if has_fixed_step else 1
     room = round(1.1 * duration / dt / every) + 1000

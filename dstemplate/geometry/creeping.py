@@ -17,7 +17,7 @@ from dstemplate.system.system import System
 CLOCK, ARRIVAL = "elapsed time", "arrival"
 
 
-class Drift(NamedTuple):
+class Creep(NamedTuple):
     """A path along the slow branches.
 
     Attributes:
@@ -31,13 +31,13 @@ class Drift(NamedTuple):
     orbit: Orbit
 
 
-def drift(
+def creep(
     system: System,
     fast: tuple[str, ...],
     start: Mapping[str, float],
     horizon: float,
     arrival: tuple[str, float] | None = None,
-) -> Drift:
+) -> Creep:
     """Creep from a state on attracting branches until a knee, or until a variable has a value.
 
     Args:
@@ -49,8 +49,8 @@ def drift(
     pace = abs(flow.value(flow.equations[CLOCK]))
     orbit = simulate(flow, horizon / pace, tol=1e-9)
     if orbit.outcome != "event":
-        return Drift(math.inf, None, orbit)
-    return Drift(orbit.final[CLOCK], orbit.reason, orbit)
+        return Creep(math.inf, None, orbit)
+    return Creep(orbit.final[CLOCK], orbit.reason, orbit)
 
 
 @per_structure

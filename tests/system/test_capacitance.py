@@ -1,7 +1,7 @@
 import pytest
 
 import dstemplate as dst
-from dstemplate.networks.capacitance import find_capacitance
+from dstemplate.system.capacitance import find_capacitance
 
 CURRENTS = "par C=4, gl=0.5, q=3, I=1\nil=gl*(v+60)\nik=n^4*(v+80)\nina=n*(v-50)\nn'=-n\n"
 

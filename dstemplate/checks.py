@@ -1,0 +1,31 @@
+"""Checks of users' arguments, so that one fault has one message everywhere."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+
+from dstemplate.errors import InputError, did_you_mean
+
+
+def check_positive(what: str, value: float | None) -> None:
+    """None passes, since it asks for a default."""
+    if value is not None and not 0 < value < math.inf:
+        raise InputError(f"{what} must be positive and finite, not {value:g}")
+
+
+def check_count(of: str, count: int) -> None:
+    if count < 1:
+        raise InputError(f"the number of {of} must be at least 1, not {count}")
+
+
+def check_tolerance(tol: float) -> None:
+    if not 1e-14 <= tol < 1:
+        raise InputError(f"the tolerance must be between 1e-14 and 1, not {tol:g}")
+
+
+def check_choice(what: str, choice: object, options: Collection[str]) -> None:
+    if not isinstance(choice, str) or choice not in options:
+        *others, last = options
+        hint = did_you_mean(str(choice), options)
+        raise InputError(f"{what} must be {', '.join(others)} or {last}, not '{choice}'.{hint}")
