@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 import pandas
 from matplotlib import pyplot
 from matplotlib.axes import Axes
@@ -22,9 +21,17 @@ from analyses.half_center_drive.mechanisms import (
     present,
 )
 from dstemplate.report.plots.geometry import fixed_points, frame, nullcline, path
-from dstemplate.report.style import COLUMN, FAINT, INK, PAGE, PALETTE
-
-BLUE, RED, GREEN, PURPLE = PALETTE[:4]
+from dstemplate.report.plots.orbit import times_between
+from dstemplate.report.style import (
+    BLUE,
+    COLUMN,
+    FAINT,
+    GREEN,
+    INK,
+    PAGE,
+    PINK,
+    RED,
+)
 
 
 def _panels(count: int, height: float = 2.6) -> tuple[Figure, Any]:
@@ -32,7 +39,7 @@ def _panels(count: int, height: float = 2.6) -> tuple[Figure, Any]:
 
 
 def _voltages(ax: Axes, orbit: dst.Orbit, title: str = "") -> None:
-    t = np.concatenate([orbit.grid(), orbit.grid() + orbit.end])
+    t = times_between(orbit, 0, 2 * orbit.end)
     for name, colour in (("V_1", BLUE), ("V_2", RED)):
         ax.plot(t, orbit.at(name, t), color=colour, label=name)
     low, high = ax.get_ylim()
@@ -74,12 +81,13 @@ def _slow_decay(name: str) -> Figure:
     return figure
 
 
-def fig_01() -> Figure:
-    """The NaP cell alone. With the midpoint of h at -65, -50 and -30 mV, the fixed point lies on
-    the left, middle and right branch: the cell is excitable, oscillatory and tonic."""
+def fig_1_lone_sodium_cell() -> Figure:
+    """Fig. 1. The NaP cell alone. With the midpoint of h at -65, -50 and -30 mV, the fixed point
+    lies on the left, middle and right branch: the cell is excitable, oscillatory and tonic.
+    """
     figure, ax = _panels(1, 2.9)
     window = {"V": (-65, 10), "h": (0, 0.7)}
-    for midpoint, colour in zip(MIDPOINTS_OF_H, (GREEN, PURPLE, RED), strict=True):
+    for midpoint, colour in zip(MIDPOINTS_OF_H, (GREEN, PINK, RED), strict=True):
         cell = dst.load("persistent-sodium-cell").set(theta_h=midpoint)
         plane = dst.geometry.phase_plane(cell, "V", "h", window=window)
         nullcline(ax, plane, "h", color=colour, label=f"h nullcline, {midpoint} mV")
@@ -93,9 +101,10 @@ def fig_01() -> Figure:
     return figure
 
 
-def fig_02() -> Figure:
-    """Each orbit, with the voltage nullclines without and with full inhibition, and the nullcline
-    of the slow variable in black. Stable fixed points are filled."""
+def fig_2_orbits_and_nullclines() -> Figure:
+    """Fig. 2. Each orbit, with the voltage nullclines without and with full inhibition, and the
+    nullcline of the slow variable in black. Stable fixed points are filled.
+    """
     figure, axes = _panels(3)
     for ax, name in zip(axes, MODELS, strict=False):
         geometry(name).cells[0].plot(ax, orbit=cycle(name), legend=False).set_title(name)
@@ -103,10 +112,11 @@ def fig_02() -> Figure:
     return figure
 
 
-def fig_03() -> Figure:
-    """Adapt 1. Left: the curves of knees and of fixed points; the silent cell jumps up where its
-    path meets the left knees, below σ*. Right: the calcium of the two cells. The rectangle has the
-    values from which cell 1 can jump up and cell 2 be put down."""
+def fig_3_knees_of_adaptation() -> Figure:
+    """Fig. 3. Adapt 1. Left: the curves of knees and of fixed points; the silent cell jumps up
+    where its path meets the left knees, below σ*. Right: the calcium of the two cells. The
+    rectangle has the values from which cell 1 can jump up and cell 2 be put down.
+    """
     figure, (knees, calcium) = _panels(2, 2.9)
     cell, orbit = geometry("Adapt 1").cells[0], cycle("Adapt 1")
     cell.plot(knees, orbit=orbit, view="knees", legend=False)
@@ -119,9 +129,10 @@ def fig_03() -> Figure:
     return figure
 
 
-def fig_04() -> Figure:
-    """The period under equal drives: over the published range in colour, and in grey as far as the
-    orbit can be followed. The dot is the baseline."""
+def fig_4_periods_under_equal_drive() -> Figure:
+    """Fig. 4. The period under equal drives: over the published range in colour, and in grey as far
+    as the orbit can be followed. The dot is the baseline.
+    """
     figure, axes = _panels(4, 2.1)
     for ax, (name, spec) in zip(axes, MODELS.items(), strict=True):
         periods, g0 = outward(name, "balanced")["T"], baseline(name)
@@ -133,10 +144,12 @@ def fig_04() -> Figure:
     return figure
 
 
-def fig_05() -> Figure:
-    """Adapt 2: orbits at three equal drives, and the voltages under equal and unequal drive."""
+def fig_5_adaptation_2() -> Figure:
+    """Fig. 5. Adapt 2: orbits at three equal drives, and the voltages under equal and unequal
+    drive.
+    """
     figure, (plane, equal, unequal) = _panels(3)
-    for g, colour in zip((0.13, 0.3, 0.7), (GREEN, PURPLE, INK), strict=True):
+    for g, colour in zip((0.13, 0.3, 0.7), (GREEN, PINK, INK), strict=True):
         path(plane, cycle("Adapt 2", "balanced", g), "V_1", "Ca_1", color=colour, label=f"{g}")
     plane.set(xlabel="V (mV)", ylabel="Ca", ylim=(None, 0.46))
     plane.legend(ncols=3, loc="upper center", columnspacing=0.8, handlelength=1)
@@ -146,24 +159,31 @@ def fig_05() -> Figure:
     return figure
 
 
-def fig_06() -> Figure:
-    """The two silent phases against the drive to cell 1, with fast decay. The line marks g0."""
+def fig_6_silent_phases() -> Figure:
+    """Fig. 6. The two silent phases against the drive to cell 1, with fast decay. The line marks
+    g0.
+    """
     return _silent_phases("fast")
 
 
-def fig_07() -> Figure:
-    """NaP with more drive to cell 1. Its left knee drops, so its own silent phase is shorter."""
+def fig_7_sodium_under_unequal_drive() -> Figure:
+    """Fig. 7. NaP with more drive to cell 1. Its left knee drops, so its own silent phase is
+    shorter.
+    """
     return _unequal("NaP", "fast")
 
 
-def fig_08() -> Figure:
-    """PIR with more drive to cell 1. It recovers less h, so its partner's silence is shorter."""
+def fig_8_rebound_under_unequal_drive() -> Figure:
+    """Fig. 8. PIR with more drive to cell 1. It recovers less h, so its partner's silence is
+    shorter.
+    """
     return _unequal("PIR", "fast")
 
 
-def fig_09() -> Figure:
-    """Adapt 1: the curves of knees and of fixed points of cell 1, at g1 = 0.93 (blue), and of
-    cell 2, at the baseline (orange). With more drive the cell leaves at higher calcium."""
+def fig_9_knees_under_unequal_drive() -> Figure:
+    """Fig. 9. Adapt 1: the curves of knees and of fixed points of cell 1, at g1 = 0.93 (blue), and
+    of cell 2, at the baseline (orange). With more drive the cell leaves at higher calcium.
+    """
     figure, ax = _panels(1, 2.9)
     driven, plain = geometry("Adapt 1", "fast", EXTRA_DRIVE["fast"]["Adapt 1"]).cells
     driven.plot(ax, view="knees")
@@ -171,40 +191,42 @@ def fig_09() -> Figure:
     return figure
 
 
-def fig_10() -> Figure:
-    """Adapt 1 with more drive to cell 1."""
+def fig_10_adaptation_under_unequal_drive() -> Figure:
+    """Fig. 10. Adapt 1 with more drive to cell 1."""
     return _unequal("Adapt 1", "fast")
 
 
-def fig_11() -> Figure:
-    """The two silent phases against the drive to cell 1, with slow decay."""
+def fig_11_silent_phases_with_slow_decay() -> Figure:
+    """Fig. 11. The two silent phases against the drive to cell 1, with slow decay."""
     return _silent_phases("slow")
 
 
-def fig_12() -> Figure:
-    """NaP with slow decay. The cell escapes at the left knee under full inhibition, which then
-    wears off through its active phase."""
+def fig_12_sodium_with_slow_decay() -> Figure:
+    """Fig. 12. NaP with slow decay. The cell escapes at the left knee under full inhibition, which
+    then wears off through its active phase.
+    """
     return _slow_decay("NaP")
 
 
-def fig_13() -> Figure:
-    """NaP with slow decay and more drive to cell 1."""
+def fig_13_slow_sodium_under_unequal_drive() -> Figure:
+    """Fig. 13. NaP with slow decay and more drive to cell 1."""
     return _unequal("NaP", "slow")
 
 
-def fig_14() -> Figure:
-    """Adapt 1 with slow decay and more drive to cell 1."""
+def fig_14_slow_adaptation_under_unequal_drive() -> Figure:
+    """Fig. 14. Adapt 1 with slow decay and more drive to cell 1."""
     return _unequal("Adapt 1", "slow")
 
 
-def fig_15() -> Figure:
-    """PIR with slow decay. The released cell jumps up only once its path has crossed the curve of
-    left knees."""
+def fig_15_rebound_with_slow_decay() -> Figure:
+    """Fig. 15. PIR with slow decay. The released cell jumps up only once its path has crossed the
+    curve of left knees.
+    """
     return _slow_decay("PIR")
 
 
-def fig_16() -> Figure:
-    """PIR with slow decay and more drive to cell 1."""
+def fig_16_slow_rebound_under_unequal_drive() -> Figure:
+    """Fig. 16. PIR with slow decay and more drive to cell 1."""
     return _unequal("PIR", "slow")
 
 
@@ -245,8 +267,22 @@ def existence_conditions() -> pandas.DataFrame:
 
 
 FIGURES = [
-    *(fig_01, fig_02, fig_03, fig_04, fig_05, fig_06, fig_07, fig_08),
-    *(fig_09, fig_10, fig_11, fig_12, fig_13, fig_14, fig_15, fig_16),
+    fig_1_lone_sodium_cell,
+    fig_2_orbits_and_nullclines,
+    fig_3_knees_of_adaptation,
+    fig_4_periods_under_equal_drive,
+    fig_5_adaptation_2,
+    fig_6_silent_phases,
+    fig_7_sodium_under_unequal_drive,
+    fig_8_rebound_under_unequal_drive,
+    fig_9_knees_under_unequal_drive,
+    fig_10_adaptation_under_unequal_drive,
+    fig_11_silent_phases_with_slow_decay,
+    fig_12_sodium_with_slow_decay,
+    fig_13_slow_sodium_under_unequal_drive,
+    fig_14_slow_adaptation_under_unequal_drive,
+    fig_15_rebound_with_slow_decay,
+    fig_16_slow_rebound_under_unequal_drive,
 ]
 TABLES = [
     table_1,

@@ -16,9 +16,9 @@ from analyses.leech_half_center.cycles import Cycle, cycle, failed_start, influe
 from analyses.leech_half_center.resetting import STRENGTHS
 from analyses.leech_half_center.responses import PULSES, responses
 from analyses.leech_half_center.rhythms import rhythm
-from dstemplate.report.style import FAINT, INK, PAGE, PALETTE, colours
+from dstemplate.report.plots.dominance import signed_shares
+from dstemplate.report.style import BLUE, FAINT, GREEN, INK, PAGE, PINK, RED, colours
 
-BLUE, RED, GREEN, PINK = PALETTE[:4]
 MODELS = {
     "full": ("full", INK),
     "hybrid": ("hybrid", RED),
@@ -28,8 +28,8 @@ _BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
 _STRENGTH = "spike-mediated conductance (nS)"
 
 
-def fig1_circuit() -> Figure:
-    """Figure 1. Two cells inhibit each other. In the hybrid, mH of cell 1 takes four levels."""
+def fig_1_circuit() -> Figure:
+    """Fig. 1. Two cells inhibit each other. In the hybrid, mH of cell 1 takes four levels."""
     figure, axes = pyplot.subplots(1, 2, figsize=(PAGE, 2.7))
     for ax, variant in zip(axes, ("full", "hybrid"), strict=True):
         typical = cycle(variant, 150)
@@ -53,8 +53,8 @@ def fig1_circuit() -> Figure:
     return figure
 
 
-def fig2_currents() -> Figure:
-    """Figure 2. Cell 1's currents over the largest while it is inhibited, at 150 nS.
+def fig_2_currents() -> Figure:
+    """Fig. 2. Cell 1's currents over the largest while it is inhibited, at 150 nS.
 
     Only one of the spike-mediated pulses is drawn; the others show as dips in every other curve.
     """
@@ -63,27 +63,18 @@ def fig2_currents() -> Figure:
     one = typical.incoming[8:10]
     currents.loc[(currents.index < one[0]) | (currents.index > one[1]), "SynS"] = np.nan
     figure, ax = pyplot.subplots(figsize=(PAGE, 3.8))
-    for name, colour in (colours(currents.columns) | {"SynS": INK}).items():
-        octaves = np.log2(currents[name].abs().clip(lower=1e-9)) + 6
-        if (octaves > 0).any():
-            shown = np.sign(currents[name]) * octaves.where(octaves > 0)
-            width = 1.6 if name == "H" else 0.8
-            ax.plot(
-                shown.index - typical.burst_end, shown, color=colour, label=name, linewidth=width
-            )
-    ax.set_yticks([-6, -4, -2, 2, 4, 6], ["1", "1/4", "1/16", "1/16", "1/4", "1"])
-    ax.axhline(0, color=INK, linewidth=0.6)
-    ax.set(
-        xlabel="time since the end of the burst (s)",
-        ylabel="|current| / largest\noutward below, inward above",
-    )
+    currents.index -= typical.burst_end
+    signed_shares(ax, currents, colours(currents.columns) | {"SynS": INK})
+    for line in ax.get_legend_handles_labels()[0]:
+        line.set(linewidth=1.6 if line.get_label() == "H" else 0.8)
+    ax.set_xlabel("time since the end of the burst (s)")
     ax.margins(x=0)
     ax.legend(title="current", **_BESIDE)
     return figure
 
 
-def fig3_hybrid_cycle() -> Figure:
-    """Figure 3. One cycle of the hybrid at 150 nS. Dotted lines are the levels that end regimes."""
+def fig_3_hybrid_cycle() -> Figure:
+    """Fig. 3. One cycle of the hybrid at 150 nS. Dotted lines are the levels that end regimes."""
     typical = cycle("hybrid", 150)
     traces = typical.traces
     figure, (voltage, gate, calcium) = pyplot.subplots(3, figsize=(PAGE, 5.2), sharex=True)
@@ -110,8 +101,8 @@ def _mark_regimes(ax: Axes, typical: Cycle, named: bool = True, unit: float = 1)
             ax.text((start + end) / 2, 1.02, name, ha="center", transform=ax.get_xaxis_transform())
 
 
-def fig4_sweep() -> Figure:
-    """Figure 4. Mean period, phase symmetry and duty cycle against the strength of inhibition."""
+def fig_4_sweep() -> Figure:
+    """Fig. 4. Mean period, phase symmetry and duty cycle against the strength of inhibition."""
     figure, axes = pyplot.subplots(3, figsize=(5.2, 4.8), sharex=True)
     measures = {"period": "period (s)", "phase": "phase symmetry", "duty": "duty cycle of cell 1"}
     for ax, (measure, ylabel) in zip(axes, measures.items(), strict=True):
@@ -124,8 +115,8 @@ def fig4_sweep() -> Figure:
     return figure
 
 
-def fig5_failed_start() -> Figure:
-    """Figure 5. Without an h-current in the burst, a late spike of cell 2 stops cell 1 for good.
+def fig_5_failed_start() -> Figure:
+    """Fig. 5. Without an h-current in the burst, a late spike of cell 2 stops cell 1 for good.
 
     From the same state, the default levels carry the burst on.
     """
@@ -144,8 +135,8 @@ def fig5_failed_start() -> Figure:
     return figure
 
 
-def fig6_intervals() -> Figure:
-    """Figure 6. Intervals lengthen through a burst. The hybrid's step comes as B2 begins."""
+def fig_6_intervals() -> Figure:
+    """Fig. 6. Intervals lengthen through a burst. The hybrid's step comes as B2 begins."""
     figure, axes = pyplot.subplots(1, 3, figsize=(PAGE, 2.4), sharey=True)
     for ax, strength in zip(axes, STRENGTHS, strict=True):
         for variant in ("full", "hybrid"):
@@ -184,22 +175,22 @@ def _responses(strength: int) -> Figure:
     return figure
 
 
-def fig7_responses_at_100() -> Figure:
-    """Figure 7. Phase responses at 100 nS to pulses of 0.015 nA for 0.3 s, given at spikes."""
+def fig_7_responses_at_100() -> Figure:
+    """Fig. 7. Phase responses at 100 nS to pulses of 0.015 nA for 0.3 s, given at spikes."""
     return _responses(100)
 
 
-def fig8_responses_at_200() -> Figure:
-    """Figure 8. The same at 200 nS."""
+def fig_8_responses_at_200() -> Figure:
+    """Fig. 8. The same at 200 nS."""
     return _responses(200)
 
 
-def fig9_responses_at_300() -> Figure:
-    """Figure 9. The same at 300 nS."""
+def fig_9_responses_at_300() -> Figure:
+    """Fig. 9. The same at 300 nS."""
     return _responses(300)
 
 
-def table1_template() -> pandas.DataFrame:
+def table_1_template() -> pandas.DataFrame:
     """The ring of regimes, with the exit of each under both readings."""
     table = template().to_pandas()[["description", "exits"]]
     table.insert(0, "mH", LEVELS.values())
@@ -214,14 +205,14 @@ def sweep_means() -> pandas.DataFrame:
 
 
 FIGURES = [
-    fig1_circuit,
-    fig2_currents,
-    fig3_hybrid_cycle,
-    fig4_sweep,
-    fig5_failed_start,
-    fig6_intervals,
-    fig7_responses_at_100,
-    fig8_responses_at_200,
-    fig9_responses_at_300,
+    fig_1_circuit,
+    fig_2_currents,
+    fig_3_hybrid_cycle,
+    fig_4_sweep,
+    fig_5_failed_start,
+    fig_6_intervals,
+    fig_7_responses_at_100,
+    fig_8_responses_at_200,
+    fig_9_responses_at_300,
 ]
-TABLES = [table1_template, sweep_means]
+TABLES = [table_1_template, sweep_means]

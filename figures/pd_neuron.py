@@ -9,22 +9,21 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-import dstemplate as dst
 from analyses.pd_neuron import conjectures, reductions, scales
 from analyses.pd_neuron.cells import MODELS, SETTINGS, branches, cell, cycle, firing
-from dstemplate.report.style import FAINT, INK, PAGE, PALETTE, colours
+from dstemplate.report.plots.orbit import times_between
+from dstemplate.report.style import (
+    BESIDE,
+    FAINT,
+    INK,
+    PAGE,
+    PALETTE,
+    colours,
+)
 
 TIME, VOLTAGE = "time (ms)", "V (mV)"
-OUTSIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 MODEL_COLOURS = dict(zip(MODELS, PALETTE, strict=False))
 GATE_COLOURS = dict(zip(("mT", "mS", "n"), PALETTE, strict=False))
-
-
-def _times(orbit: dst.Orbit, start: float, end: float) -> np.ndarray:
-    """Times that resolve a cycle, repeated to cover an interval."""
-    laps = np.arange(np.floor(start / orbit.end), end / orbit.end)
-    t = np.add.outer(laps * orbit.end, orbit.grid()[:-1]).ravel()
-    return t[(t >= start) & (t <= end)]
 
 
 def _views() -> list[tuple[str, str, float, float]]:
@@ -41,7 +40,7 @@ def _views() -> list[tuple[str, str, float, float]]:
 def _mark_epochs(ax: Axes, setting: str, start: float, end: float) -> None:
     """Boundaries as lines, and numbers on four rows in turn, so that brief epochs can be read."""
     orbit = cycle("F", setting)
-    t = _times(orbit, start, end)
+    t = times_between(orbit, start, end)
     ax.plot(t, orbit.at("V", t), color=INK)
     for number, epoch in enumerate(scales.epochs(setting).itertuples(), 1):
         left, right = max(epoch.start, start), min(epoch.start + epoch.duration, end)
@@ -52,39 +51,42 @@ def _mark_epochs(ax: Axes, setting: str, start: float, end: float) -> None:
     ax.set(xlim=(start, end), xlabel=TIME, ylabel=VOLTAGE)
 
 
-def fig01_the_method() -> Figure:
-    """V follows its target V∞ through a tonic spike. A current is active while its Ψ is above a
-    fifth of the largest, and an epoch ends when that set changes."""
+def fig_1_the_method() -> Figure:
+    """Fig. 1. V follows its target V∞ through a tonic spike. A current is active while its Ψ is
+    above a fifth of the largest, and an epoch ends when that set changes.
+    """
     figure, (top, bottom) = pyplot.subplots(2, figsize=(PAGE, 4.6), sharex=True)
     dominance, start, end = scales.dominance("tonic"), 118, 134
     _mark_epochs(top, "tonic", start, end)
     target = dominance.to_xarray().v_inf.sel(t=slice(start, end))
     top.plot(target.t, target, "--", color=FAINT, label="V∞")
     top.lines[0].set_label("V")
-    top.legend(**OUTSIDE)
+    top.legend(**BESIDE)
     top.set(xlabel="")
     dominance.plot(bottom, between=(start, end))
     return figure
 
 
-def fig02_three_patterns() -> Figure:
-    """The soma of model F at 100%, at 103% from a bursting start, and at about 154%."""
+def fig_2_three_patterns() -> Figure:
+    """Fig. 2. The soma of model F at 100%, at 103% from a bursting start, and at about 154%."""
     figure, axes = pyplot.subplots(3, figsize=(PAGE, 4), sharex=True, sharey=True)
     for ax, setting in zip(axes, SETTINGS, strict=True):
         orbit = cycle("F", setting)
-        t = _times(orbit, 0, 4000)
+        t = times_between(orbit, 0, 4000)
         ax.plot(t, orbit.at("V", t), color=INK, lw=0.8)
         ax.set(title=setting, ylabel=VOLTAGE, xlim=(0, 4000))
     axes[-1].set(xlabel=TIME)
     return figure
 
 
-def fig03_target_and_time_scale() -> Figure:
-    """The axon, the soma with its target, and the soma's time scale, which collapses in a burst."""
+def fig_3_target_and_time_scale() -> Figure:
+    """Fig. 3. The axon, the soma with its target, and the soma's time scale, which collapses in a
+    burst.
+    """
     figure, axes = pyplot.subplots(3, 3, figsize=(PAGE, 4.6), sharex="col")
     for (axon, soma, tau), (title, setting, start, end) in zip(axes.T, _views(), strict=True):
         orbit = cycle("F", setting)
-        t = _times(orbit, start, end)
+        t = times_between(orbit, start, end)
         found = scales.dominance(setting).to_xarray(t)
         axon.plot(t, orbit.at("U", t), color=INK, lw=0.8)
         soma.plot(t, found.v_inf, color=PALETTE[1], lw=0.8, label="V∞")
@@ -98,14 +100,16 @@ def fig03_target_and_time_scale() -> Figure:
     return figure
 
 
-def fig04_currents_and_influences() -> Figure:
-    """The size of each current and its relative Ψ in a burst cycle. Active is above the dots."""
+def fig_4_currents_and_influences() -> Figure:
+    """Fig. 4. The size of each current and its relative Ψ in a burst cycle. Active is above the
+    dots.
+    """
     figure, axes = pyplot.subplots(3, 3, figsize=(PAGE, 5), sharex="col", sharey="row")
     orbit, dominance = cycle("F", "burst"), scales.dominance("burst")
     first, second, *_ = firing(orbit).spikes.times
     views = [*_views()[1:], ("the first two spikes", "burst", first - 5, second + 8)]
     for (soma, sizes, shares), (title, _, start, end) in zip(axes.T, views, strict=True):
-        t = _times(orbit, start, end)
+        t = times_between(orbit, start, end)
         psi = dominance.psi(t)
         soma.plot(t, orbit.at("V", t), color=INK, lw=0.8)
         for current in scales.KEPT:
@@ -118,12 +122,14 @@ def fig04_currents_and_influences() -> Figure:
         shares.set(xlabel=TIME)
     for ax, label in zip(axes[:, 0], (VOLTAGE, "|current| (nA)", "Ψ / largest Ψ"), strict=True):
         ax.set(ylabel=label)
-    axes[1, -1].legend(**OUTSIDE)
+    axes[1, -1].legend(**BESIDE)
     return figure
 
 
-def fig05_time_scales() -> Figure:
-    """Time constants over a tonic cycle. Below the band a variable is fast, and above it slow."""
+def fig_5_time_scales() -> Figure:
+    """Fig. 5. Time constants over a tonic cycle. Below the band a variable is fast, and above it
+    slow.
+    """
     figure, ax = pyplot.subplots(figsize=(PAGE, 3.6))
     taus = scales.time_scales("tonic").drop(columns="ECa")
     bounds = taus.V / scales.GAMMA, taus.V * scales.GAMMA
@@ -132,13 +138,14 @@ def fig05_time_scales() -> Figure:
     for name in taus.iloc[0].sort_values(ascending=False).index:
         ax.plot(taus.index, taus[name], color=paint[name], label=name)
     ax.set(xlabel=TIME, ylabel="τ (ms)", yscale="log", xlim=(0, taus.index[-1]))
-    ax.legend(**OUTSIDE)
+    ax.legend(**BESIDE)
     return figure
 
 
-def fig06_lumping_the_gates() -> Figure:
-    """The three activation gates against V, in F (solid) and in G (dashed), with θ dotted; and
-    their kinetics: the steady states are alike below θ."""
+def fig_6_lumping_the_gates() -> Figure:
+    """Fig. 6. The three activation gates against V, in F (solid) and in G (dashed), with θ dotted;
+    and their kinetics: the steady states are alike below θ.
+    """
     figure, axes = pyplot.subplots(2, 2, figsize=(PAGE, 5))
     for ax, setting in zip(axes[0], ("tonic", "burst"), strict=True):
         for model, dashes in (("F", "-"), ("G", "--")):
@@ -158,22 +165,23 @@ def fig06_lumping_the_gates() -> Figure:
         ax.set(xlabel=VOLTAGE)
     axes[1, 0].set(ylabel="steady state")
     axes[1, 1].set(ylabel="τ (ms)")
-    axes[0, 1].legend(**OUTSIDE)
+    axes[0, 1].legend(**BESIDE)
     return figure
 
 
-def fig07_periods() -> Figure:
-    """Above, the soma of F and of G. Below, the period as the setting is led up (lines) and down
-    (dots): where the two part, the model is bistable. Bursts are the upper branch; F's stray dot at
-    87% is a pattern of doublets."""
+def fig_7_periods() -> Figure:
+    """Fig. 7. Above, the soma of F and of G. Below, the period as the setting is led up (lines) and
+    down (dots): where the two part, the model is bistable. Bursts are the upper branch; F's stray
+    dot at 87% is a pattern of doublets.
+    """
     figure, axes = pyplot.subplot_mosaic("aaabbb;FFGGLL", figsize=(PAGE, 4.8))
     for key, setting, end in (("a", "tonic", 450), ("b", "burst", 2400)):
         for model in "FG":
             orbit = cycle(model, setting)
-            t = _times(orbit, 0, end)
+            t = times_between(orbit, 0, end)
             axes[key].plot(t, orbit.at("V", t), color=MODEL_COLOURS[model], lw=0.8, label=model)
         axes[key].set(title=setting, xlabel=TIME, ylabel=VOLTAGE)
-    axes["b"].legend(**OUTSIDE)
+    axes["b"].legend(**BESIDE)
     for model, colour in MODEL_COLOURS.items():
         ax, found = axes[model], branches(model)
         up, down = found.sel(direction="up"), found.sel(direction="down")
@@ -186,8 +194,10 @@ def fig07_periods() -> Figure:
     return figure
 
 
-def fig08_epochs() -> Figure:
-    """The epochs of a tonic cycle and of a burst, and beneath them the currents that are active."""
+def fig_8_epochs() -> Figure:
+    """Fig. 8. The epochs of a tonic cycle and of a burst, and beneath them the currents that are
+    active.
+    """
     figure, axes = pyplot.subplots(2, 2, figsize=(PAGE, 4.4), sharex="col", width_ratios=(2, 3))
     views = ("tonic", 105, cycle("F", "tonic").end), ("burst", 1010, cycle("F", "burst").end)
     for (top, lanes), (setting, start, end) in zip(axes.T, views, strict=True):
@@ -197,8 +207,10 @@ def fig08_epochs() -> Figure:
     return figure
 
 
-def fig09_model_l() -> Figure:
-    """A few cycles of model L in each setting, coloured by state, and the graph of its states."""
+def fig_9_model_l() -> Figure:
+    """Fig. 9. A few cycles of model L in each setting, coloured by state, and the graph of its
+    states.
+    """
     figure, axes = pyplot.subplot_mosaic("abc;ddd", figsize=(PAGE, 5.6), height_ratios=(2, 3.4))
     for key, setting in zip("abc", SETTINGS, strict=True):
         lap, hybrid = reductions.lap(setting), reductions.hybrid_l(setting)
@@ -210,9 +222,10 @@ def fig09_model_l() -> Figure:
     return figure
 
 
-def fig10_phase_planes() -> Figure:
-    """The (mS, V) plane of model L at entry (1), at the peak of V (2) and at exit (3), with θ
-    dotted. Filled points attract; the open ones, which appear once n is free, are saddles."""
+def fig_10_phase_planes() -> Figure:
+    """Fig. 10. The (mS, V) plane of model L at entry (1), at the peak of V (2) and at exit (3),
+    with θ dotted. Filled points attract; the open ones, which appear once n is free, are saddles.
+    """
     figure, axes = pyplot.subplots(1, 3, figsize=(PAGE, 3), sharey=True)
     for ax, piece in zip(axes, reductions.TIMINGS, strict=True):
         reductions.planes(piece).plot(ax, legend=ax is axes[-1]).set(title=piece)
@@ -242,15 +255,15 @@ def thresholds_of_model_l() -> pandas.DataFrame:
 
 
 FIGURES = [
-    fig01_the_method,
-    fig02_three_patterns,
-    fig03_target_and_time_scale,
-    fig04_currents_and_influences,
-    fig05_time_scales,
-    fig06_lumping_the_gates,
-    fig07_periods,
-    fig08_epochs,
-    fig09_model_l,
-    fig10_phase_planes,
+    fig_1_the_method,
+    fig_2_three_patterns,
+    fig_3_target_and_time_scale,
+    fig_4_currents_and_influences,
+    fig_5_time_scales,
+    fig_6_lumping_the_gates,
+    fig_7_periods,
+    fig_8_epochs,
+    fig_9_model_l,
+    fig_10_phase_planes,
 ]
 TABLES = [epochs, periods, states_of_model_l, thresholds_of_model_l]

@@ -13,10 +13,14 @@ PALETTE = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
     *("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#117733", "#DDCC77", "#CC6677"),
 )
+BLUE, RED, GREEN, PINK = PALETTE[:4]
 INK, FAINT = "#222222", "#999999"
 
 #: Figure widths in inches: one journal column, and two.
 COLUMN, PAGE = 3.4, 7.0
+
+#: The options of a legend that stands to the right of its axes.
+BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 
 #: matplotlib settings for a figure that is read at those widths.
 SETTINGS: Any = {

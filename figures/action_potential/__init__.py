@@ -3,13 +3,13 @@
 from figures.action_potential import diagrams, results, tables
 
 FIGURES = [
-    diagrams.figure_1_method,
-    results.figure_2_influences,
-    diagrams.figure_3_shadows,
-    results.figure_4_upstroke,
-    results.figure_5_peak_and_early_fall,
-    results.figure_6_downstroke,
-    results.figure_7_hybrids,
+    diagrams.fig_1_method,
+    results.fig_2_influences,
+    diagrams.fig_3_shadows,
+    results.fig_4_upstroke,
+    results.fig_5_peak_and_early_fall,
+    results.fig_6_downstroke,
+    results.fig_7_hybrids,
     diagrams.table_1_as_a_graph,
     results.robustness,
 ]

@@ -44,8 +44,8 @@ def who_drives_whom(ax: Axes, gate: str) -> None:
     boxes_and_arrows(ax, places, [*(("V", name) for name in "mhn"), (gate, "V")], hidden, size=6)
 
 
-def figure_1_method() -> Figure:
-    """Figure 1. From the influences in one model to a template that is free of any."""
+def fig_1_method() -> Figure:
+    """Fig. 1. From the influences in one model to a template that is free of any."""
     steps = [
         "Ψ and Ω\nof each input,\nalong an orbit",
         "epochs\none ordered\nactive set each",
@@ -63,8 +63,8 @@ def figure_1_method() -> Figure:
     return figure
 
 
-def figure_3_shadows() -> Figure:
-    """Figure 3. Shadowing in the plane (n, V). V and n drive each other. V also drives the shadows
+def fig_3_shadows() -> Figure:
+    """Fig. 3. Shadowing in the plane (n, V). V and n drive each other. V also drives the shadows
     of m and h, which it does not see. All three gates give the shadow of V, and the rules.
     """
     shadows = {"m shadow": (0.5, 0.5), "h shadow": (0.85, 0.5), "V shadow": (0.5, 0.1)}

@@ -18,8 +18,8 @@ from dstemplate.report.style import COLUMN, FAINT, INK, PAGE, colours
 from figures.action_potential.diagrams import who_drives_whom
 
 
-def figure_2_influences() -> Figure:
-    """Figure 2. HH over one period (A) and during the spike (B): each Ψ and Ω over the largest of
+def fig_2_influences() -> Figure:
+    """Fig. 2. HH over one period (A) and during the spike (B): each Ψ and Ω over the largest of
     its kind. Inputs above the dotted line are active. Vertical lines part the epochs of Ψ (solid)
     and of Ω (dashed); bands mark the regimes. The dips are true zeros.
     """
@@ -50,8 +50,8 @@ def _plane(ax: Axes, name: str, title: str) -> None:
     who_drives_whom(ax.inset_axes((0.72, 1.03, 0.28, 0.2)), gate)
 
 
-def figure_4_upstroke() -> Figure:
-    """Figure 4. IN in regime I, at three equally spaced instants. The nullcline of V (red,
+def fig_4_upstroke() -> Figure:
+    """Fig. 4. IN in regime I, at three equally spaced instants. The nullcline of V (red,
     numbered) moves, and that of m (black) does not. The orbit and its instants are green. Fixed
     points are filled if stable. The inset shows which variable drives which.
     """
@@ -60,8 +60,8 @@ def figure_4_upstroke() -> Figure:
     return figure
 
 
-def figure_5_peak_and_early_fall() -> Figure:
-    """Figure 5. IN in regimes II and III, drawn as Figure 4. A: over five instants the nullcline in
+def fig_5_peak_and_early_fall() -> Figure:
+    """Fig. 5. IN in regimes II and III, drawn as Fig. 4. A: over five instants the nullcline in
     (m, V) moves far, so that plane misleads. B: (n, V) at the first three. C: (h, V) at the last
     three, numbered afresh.
     """
@@ -72,15 +72,15 @@ def figure_5_peak_and_early_fall() -> Figure:
     return figure
 
 
-def figure_6_downstroke() -> Figure:
-    """Figure 6. IN in regime IV, drawn as Figure 4."""
+def fig_6_downstroke() -> Figure:
+    """Fig. 6. IN in regime IV, drawn as Fig. 4."""
     figure, ax = pyplot.subplots(figsize=(COLUMN, 3.3))
     _plane(ax, "downstroke", "")
     return figure
 
 
-def figure_7_hybrids() -> Figure:
-    """Figure 7. One spike of each hybrid (solid, with a dot at each switch) and of its full model
+def fig_7_hybrids() -> Figure:
+    """Fig. 7. One spike of each hybrid (solid, with a dot at each switch) and of its full model
     (dashed), over regimes I to IV. The gates are as V sees them, so the hybrid's curves are broken.
     """
     figure, axes = pyplot.subplots(4, 3, figsize=(PAGE, 7), sharey="row")

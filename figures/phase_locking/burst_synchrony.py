@@ -10,9 +10,9 @@ from analyses.phase_locking import basins, cells, locked_lags, synapses
 from analyses.phase_locking.locked_lags import WEAK, counted, drift
 from analyses.phase_locking.setting import SYNAPSES, species
 from analyses.store import by_resolution
-from dstemplate.report.style import FAINT, INK, PAGE, PALETTE, label
+from dstemplate.report.style import BLUE, FAINT, INK, PAGE, PALETTE, RED, label
 from figures.phase_locking import panels
-from figures.phase_locking.panels import BLUE, LAG, MISMATCH, RED, grid, heat
+from figures.phase_locking.panels import LAG, MISMATCH, grid, heat
 
 
 def fig_4_1_lag_sequences() -> Figure:

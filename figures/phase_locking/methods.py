@@ -8,7 +8,8 @@ from analyses.phase_locking import cells, exponents, locked_lags
 from analyses.phase_locking.basins import BISTABLE
 from analyses.phase_locking.setting import SYNAPSES
 from analyses.store import by_resolution
-from figures.phase_locking.panels import BLUE, EXPONENT, GREEN, RED, grid, voltages
+from dstemplate.report.style import BLUE, GREEN, RED
+from figures.phase_locking.panels import EXPONENT, grid, voltages
 
 
 def fig_1_2_two_rhythms() -> Figure:

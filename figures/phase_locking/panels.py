@@ -12,9 +12,8 @@ from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 
 import dstemplate as dst
-from dstemplate.report.style import INK, PAGE, PALETTE
+from dstemplate.report.style import BLUE, INK, PAGE, RED
 
-BLUE, RED, GREEN = PALETTE[:3]
 THRESHOLD, STRENGTH, EXPONENT = "threshold (V)", "g (nS)", "L (1/s)"
 MISMATCH, LAG = "max |V1 - V2| (V)", "final lag (cycles)"
 

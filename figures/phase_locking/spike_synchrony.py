@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from analyses.phase_locking import basins, cells, exponents, larger_networks, synapses
 from analyses.phase_locking.setting import SYNAPSES, pair
 from dstemplate import synchrony
-from dstemplate.report.style import FAINT
+from dstemplate.report.style import BLUE, FAINT, RED
 from figures.phase_locking import panels
-from figures.phase_locking.panels import BLUE, EXPONENT, RED, THRESHOLD, grid, heat, signed
+from figures.phase_locking.panels import EXPONENT, THRESHOLD, grid, heat, signed
 
 
 def fig_3_1_pulses() -> Figure:

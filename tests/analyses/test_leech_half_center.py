@@ -65,4 +65,4 @@ def test_every_figure_is_drawn():
     assert len(figures.FIGURES) == 9
     for draw in figures.FIGURES:
         assert all(ax.has_data() for ax in draw().axes)
-    assert list(figures.table1_template().mH) == [0.35, 0.2, 0, 0.55]
+    assert list(figures.table_1_template().mH) == [0.35, 0.2, 0, 0.55]

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 
+from dstemplate.dominance.measures import LETTERS
 from dstemplate.dominance.scales import Dominance
 from dstemplate.dominance.sets import active, modulatory
 from dstemplate.dominance.summary import Summary
@@ -17,11 +19,13 @@ from dstemplate.report import style
 from dstemplate.report.plots import draw
 from dstemplate.system.evaluation import Array
 
-_SYMBOLS = {"psi": "Ψ", "omega": "Ω"}
+if TYPE_CHECKING:
+    import pandas
+
 _MOST_POINTS = 20_000
 _MOST_BOUNDARIES = 60
 _COLUMNS = 3000
-_LEGEND: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "handlelength": 1.2}
+_LEGEND: dict[str, Any] = style.BESIDE | {"handlelength": 1.2}
 
 
 @draw.register
@@ -33,7 +37,7 @@ def _dominance(
     between: tuple[float, float] | None = None,
 ) -> None:
     """Each Ψ or Ω over the largest; or, with ``lanes``, when each input leads or is active."""
-    if of not in _SYMBOLS:
+    if of not in LETTERS:
         raise InputError(f"a plot shows 'psi' or 'omega', not '{of}'")
     start, end = between or (scales.orbit.start, scales.orbit.end)
     grid = scales.measures[of].t
@@ -42,7 +46,8 @@ def _dominance(
     if lanes:
         _lanes(scales, ax, of, np.linspace(start, end, _COLUMNS))
     elif scales.measure == "currents":
-        _currents(scales, ax, t)
+        signed_shares(ax, scales.psi(t), style.colours(scales.inputs))
+        ax.legend(**_LEGEND)
     else:
         _ratios(scales, ax, of, t)
     ax.set(xlim=(start, end), xlabel=style.label(scales.orbit.system, "t"))
@@ -61,24 +66,24 @@ def _ratios(scales: Dominance, ax: Axes, of: str, t: Array) -> None:
         for time in measure.boundaries:
             dashes = "-" if of == "psi" else "--"
             ax.axvline(time, color=style.FAINT, linewidth=0.4, linestyle=dashes, zorder=0)
-    ax.set(yscale="log", ylim=(floor, 1.5), ylabel=f"{_SYMBOLS[of]} / largest {_SYMBOLS[of]}")
+    ax.set(yscale="log", ylim=(floor, 1.5), ylabel=f"{LETTERS[of]} / largest {LETTERS[of]}")
     ax.legend(ncols=1 + len(ax.get_legend_handles_labels()[0]) // 11, **_LEGEND)
 
 
-def _currents(scales: Dominance, ax: Axes, t: Array, octaves: int = 6) -> None:
+def signed_shares(
+    ax: Axes, shares: pandas.DataFrame, colours: Mapping[str, str], octaves: int = 6
+) -> None:
     """Inward currents above the axis and outward ones below, each on a scale of octaves."""
-    colours = style.colours(scales.inputs)
-    for name, share in scales.psi(t).items():
+    for name, share in shares.items():
         with np.errstate(divide="ignore"):
             height = np.log2(share.abs()) + octaves
         if (height > 0).any():
             shown = np.sign(share) * height.where(height > 0)
-            ax.plot(t, shown, color=colours[str(name)], label=style.plain(str(name)))
+            ax.plot(shares.index, shown, color=colours[str(name)], label=style.plain(str(name)))
     ticks = [tick for tick in range(-octaves, octaves + 1, 2) if tick]
     ax.set_yticks(ticks, [str(Fraction(2) ** (abs(tick) - octaves)) for tick in ticks])
     ax.axhline(0, color=style.INK, linewidth=0.6)
     ax.set_ylabel("|current| / largest\noutward below, inward above")
-    ax.legend(**_LEGEND)
 
 
 def _lanes(scales: Dominance, ax: Axes, of: str, t: Array) -> None:
@@ -94,7 +99,7 @@ def _lanes(scales: Dominance, ax: Axes, of: str, t: Array) -> None:
         ax.imshow(strip, aspect="auto", extent=(t[0], t[-1], lane + 0.42, lane - 0.42))
     ax.set_yticks(range(len(measure.names)), map(style.plain, measure.names))
     ax.set_ylim(max(len(measure.names), 1) - 0.5, -0.5)
-    ax.set_ylabel("current" if scales.measure == "currents" else _SYMBOLS[of])
+    ax.set_ylabel("current" if scales.measure == "currents" else LETTERS[of])
     ax.set_title("solid: leads; half: active; faint: modulatory", loc="right", fontsize="small")
 
 
@@ -108,7 +113,7 @@ def _summary(summary: Summary, ax: Axes, of: Literal["psi", "omega"] = "psi") ->
         if shares.any():
             ax.barh(rows, shares, left=left, color=colours[name], label=style.plain(name))
             left = left + shares
-    ax.set(xlim=(0, 100), xlabel=f"share of the phase led in {_SYMBOLS[of]} (%)")
+    ax.set(xlim=(0, 100), xlabel=f"share of the phase led in {LETTERS[of]} (%)")
     ax.invert_yaxis()
     if left.any():
         ax.legend(**_LEGEND)

@@ -34,7 +34,7 @@ def _run(run: Run, ax: Axes, quantity: str | None = None, legend: bool = True) -
         ax.plot(orbit.end, end, "x", color=style.INK, clip_on=False, label=run.outcome)
     ax.set(xlabel=style.label(orbit.system, "t"), ylabel=style.label(orbit.system, quantity))
     if legend:
-        ax.legend(title="regime", loc="upper left", bbox_to_anchor=(1, 1))
+        ax.legend(title="regime", **style.BESIDE)
 
 
 @draw.register

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from dstemplate.errors import InputError
 from dstemplate.report.plots import draw
 from dstemplate.report.style import label, plain
 from dstemplate.simulation.orbit import Orbit
+from dstemplate.system.evaluation import Array
 from dstemplate.system.voltage import find_voltage
 
 _MOST_POINTS = 200_000
@@ -37,6 +39,15 @@ def _orbit(
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0)
     if x == "t":
         ax.margins(x=0)
+
+
+def times_between(orbit: Orbit, start: float, end: float) -> Array:
+    """Times that resolve an orbit over an interval, with both its ends. A cycle repeats."""
+    t = orbit.grid()
+    if period := orbit.period:
+        laps = np.arange(np.floor((start - orbit.start) / period), (end - orbit.start) / period)
+        t = np.add.outer(laps * period, t[:-1]).ravel()
+    return np.r_[start, t[(t > start) & (t < end)], end]
 
 
 def _main(orbit: Orbit) -> Sequence[str]:

@@ -13,6 +13,7 @@ from matplotlib.text import Text
 from dstemplate.errors import InputError
 from dstemplate.report import style
 from dstemplate.report.plots import draw
+from dstemplate.report.plots.orbit import times_between
 from dstemplate.system.evaluation import Array
 from dstemplate.system.voltage import find_voltage
 from dstemplate.templates.match import Match
@@ -89,9 +90,7 @@ def _match(match: Match, ax: Axes, quantity: str | None = None, legend: bool = T
             quantity = orbit.system.variables[0]
     t = orbit.grid()
     if orbit.period and match.entry_time is not None:
-        t = np.unique(
-            np.r_[t, t + orbit.period].clip(match.entry_time, match.entry_time + orbit.period)
-        )
+        t = times_between(orbit, match.entry_time, match.entry_time + orbit.period)
     ax.plot(t, orbit.at(quantity, t), color=style.INK)
     shade_regimes(ax, match)
     if (failure := match.violation) and failure.time is not None:
@@ -104,7 +103,7 @@ def _match(match: Match, ax: Axes, quantity: str | None = None, legend: bool = T
     ax.set(xlim=(t[0], t[-1]))
     ax.set_title(style.plain(f"{match.template.name} {verdict}, margin {match.margin:.2g}"))
     if legend and ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+        ax.legend(**style.BESIDE)
 
 
 def shade_regimes(ax: Axes, match: Match) -> None:
