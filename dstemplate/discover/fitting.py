@@ -19,13 +19,12 @@ from dstemplate.checks import check_positive
 from dstemplate.discover.validity import lasting_roles
 from dstemplate.errors import InputError, IntegrationError
 from dstemplate.progress import progress as progress_bar
-from dstemplate.simulation.activity import jacobians, magnitudes
 from dstemplate.simulation.attractors import limit_cycle
 from dstemplate.simulation.feedback import feedback
+from dstemplate.simulation.linearisation import jacobians, magnitudes
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.evaluation import Array
 from dstemplate.system.system import System
-from dstemplate.system.voltage import find_voltage
 from dstemplate.templates.context import thresholds
 from dstemplate.templates.match import Match
 from dstemplate.templates.roles import Roles
@@ -259,7 +258,7 @@ def _stability(orbit: Orbit) -> float:
     fold and at a Hopf point alike.
     """
     system = orbit.system
-    columns = feedback(system, find_voltage(system)).columns
+    columns = feedback(system).columns
     (jacobian,) = jacobians(
         system, orbit.y[-1:], orbit.t[-1:], columns, magnitudes(orbit.y[:, columns])
     )

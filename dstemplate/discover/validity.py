@@ -193,13 +193,12 @@ class _Check:
 
 
 def _hybrid_error(match: Match) -> dict[str, Any]:
-    from dstemplate.hybrid.build import build
+    from dstemplate.hybrid.build import hybrid_of
     from dstemplate.hybrid.comparison import compare
 
     orbit = match.orbit
     if orbit.period is None or match.entry_time is None:
         return {"outcome": "not run", "period_error": math.nan}
-    settings: dict[str, Any] = {"roles": match.roles, "sigma": match.sigma, "gamma": match.gamma}
-    comparison = compare(build(orbit.system, match.template, orbit=orbit, **settings), orbit)
+    comparison = compare(hybrid_of(match), orbit)
     error = comparison.period_error
     return {"outcome": comparison.outcome, "period_error": math.nan if error is None else error}

@@ -15,10 +15,11 @@ from dstemplate.geometry import bifurcations, windows
 from dstemplate.geometry.bifurcations import Bifurcation
 from dstemplate.geometry.continuation import Continuation
 from dstemplate.geometry.fields import Field, checked_span, flow, freed, row
+from dstemplate.simulation.linearisation import magnitudes
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.evaluation import Array
 from dstemplate.system.system import System
-from dstemplate.system.voltage import find_voltage
+from dstemplate.system.voltage import leading_variable
 from dstemplate.views import Viewable
 
 if TYPE_CHECKING:
@@ -137,14 +138,6 @@ def subsystem(system: System, against: str, frozen: Iterable[str]) -> Field:
     return flow(freed(system, [against]), sorted(free, key=lambda name: name != voltage), against)
 
 
-def leading_variable(system: System) -> str:
-    """The voltage, or the first variable of a model that has none."""
-    try:
-        return find_voltage(system)
-    except InputError:
-        return system.variables[0]
-
-
 def diagram(
     system: System, rates: Field, visited: Array, span: Sequence[float] | None
 ) -> Equilibria:
@@ -159,8 +152,7 @@ def diagram(
         values = values if np.ptp(values) else np.clip(windows.generous(values, 0.5), *wide)
         span = windows.around(np.r_[values, [point.value for point in survey.bifurcations]], wide)
     span = checked_span(against, span)
-    sizes = np.abs(visited[:, rates.columns[:-1]]).max(axis=0)
-    scale = np.append(np.where(sizes > 0, sizes, 1), span[1] - span[0])
+    scale = np.append(magnitudes(visited[:, rates.columns[:-1]]), span[1] - span[0])
     path = Continuation(rates, scale, span)
     found = [_marked(path, curve) for curve in path.curves(_seeds(path, visited))]
     return Equilibria(

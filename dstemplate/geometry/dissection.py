@@ -9,9 +9,10 @@ import numpy as np
 
 from dstemplate.errors import InputError
 from dstemplate.geometry import windows
-from dstemplate.geometry.branches import Equilibria, diagram, leading_variable, subsystem
+from dstemplate.geometry.branches import Equilibria, diagram, subsystem
 from dstemplate.geometry.fields import Field, flow, freed
 from dstemplate.simulation.orbit import Orbit
+from dstemplate.system.voltage import leading_variable
 
 
 def fast_slow(

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from statistics import fmean
+from typing import Any
 
 from dstemplate.errors import InputError
 from dstemplate.hybrid.model import Hybrid
@@ -19,6 +20,7 @@ from dstemplate.system.expressions import ZERO, symbol
 from dstemplate.system.switching import Switch, Switched
 from dstemplate.system.system import System
 from dstemplate.templates.context import Context
+from dstemplate.templates.match import Match
 from dstemplate.templates.roles import Roles
 from dstemplate.templates.shipped import find_template
 from dstemplate.templates.template import Motif, Template
@@ -77,6 +79,13 @@ def build(
     switched = Switched(systems, tuple(switch.among(kept) for switch in switches), template.start)
     entries = {r: {n: v for n, v in entry.items() if n in kept} for r, entry in entries.items()}
     return Hybrid(switched, system, template, roles, sigma, gamma, entries)
+
+
+def hybrid_of(match: Match) -> Hybrid:
+    """The hybrid of a checked template, started where the orbit enters it."""
+    orbit = match.orbit
+    settings: dict[str, Any] = {"roles": match.roles, "sigma": match.sigma, "gamma": match.gamma}
+    return build(orbit.system, match.template, orbit=orbit, at=match.entry_time, **settings)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import networkx as nx
 import numpy as np
 
+from dstemplate.checks import check_positive
 from dstemplate.errors import InputError
 from dstemplate.hybrid.model import Hybrid
 from dstemplate.hybrid.runs import Outcome, Run
@@ -140,9 +141,8 @@ def compare(
         effort: A factor on the work allowed before the period is taken as a mean.
         options: Those of ``simulate``, such as ``tol``.
     """
-    for name, value in (("patience", patience), ("effort", effort)):
-        if value is not None and not 0 < value < math.inf:
-            raise InputError(f"the {name} must be positive and finite, not {value:g}")
+    check_positive("the patience", patience)
+    check_positive("the effort", effort)
     full = limit_cycle(hybrid.model) if orbit is None else orbit
     if full.period is None:
         return _beside_transient(hybrid, full, once, patience, options)

@@ -9,8 +9,8 @@ import numpy as np
 
 from dstemplate.errors import InputError
 from dstemplate.rounding import rounded
-from dstemplate.simulation.activity import jacobians, magnitudes
 from dstemplate.simulation.feedback import feedback
+from dstemplate.simulation.linearisation import jacobians, magnitudes
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.capacitance import find_capacitance
 from dstemplate.system.events import Event

@@ -97,7 +97,7 @@ def prc(
 
     sign, at = _sign(positive), _phases(phases)
     orbit = orbit if isinstance(orbit, Orbit) else limit_cycle(orbit)
-    if feedback(orbit.system, find_voltage(orbit.system)).delayed:
+    if feedback(orbit.system).delayed:
         raise InputError(f"{orbit.system.name} has a delay, so a run cannot start from a phase")
     if orbit.period and orbit.reason:
         warnings.warn(f"the response is rough, for {orbit.reason}", ModelWarning, stacklevel=2)

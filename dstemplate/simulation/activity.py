@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from dstemplate.simulation.feedback import Drive, Feedback
+from dstemplate.simulation.linearisation import jacobians, magnitudes
 from dstemplate.simulation.orbit import Activity, Orbit
 from dstemplate.simulation.traces import Trace, peaks
-from dstemplate.system.evaluation import Array, Evaluator
-from dstemplate.system.system import System
+from dstemplate.system.evaluation import Array
 
 #: An interval between spikes is a pause if it is this many times the intervals of a burst.
 PAUSE = 2.5
@@ -90,22 +90,3 @@ def fires(run: Orbit, loop: Feedback) -> bool:
         if np.maximum(growth.max(axis=1), 0) @ np.diff(edges) > 0.7:
             return True
     return False
-
-
-def magnitudes(states: Array) -> Array:
-    """The greatest magnitude of each variable, or 1 if it is 0 throughout."""
-    size = np.abs(states).max(axis=0)
-    return np.where(size > 0, size, 1.0)
-
-
-def jacobians(system: System, states: Array, t: Array, columns: list[int], size: Array) -> Array:
-    """``∂f/∂x`` for some variables, in units of their sizes, to about 8 digits.
-
-    These are central differences, which spare a model the compiling of its derivatives.
-    """
-    nudges = np.zeros((2, len(columns), len(system.variables)))
-    nudges[:, np.arange(len(columns)), columns] = 1e-6 * size, -1e-6 * size
-    rates = Evaluator(system, system.equations.values())(
-        states[:, None, None] + nudges, t[:, None, None]
-    )[..., columns]
-    return np.nan_to_num(np.swapaxes((rates[:, 0] - rates[:, 1]) / (2e-6 * size), 1, 2))

@@ -22,7 +22,6 @@ from dstemplate.simulation.run import simulate
 from dstemplate.simulation.traces import Trace
 from dstemplate.system.evaluation import Array
 from dstemplate.system.system import System
-from dstemplate.system.voltage import find_voltage
 
 #: Work is counted in steps times variables: all that a search may take, and its longest look.
 _BUDGET, _LONGEST_LOOK = 6e6, 2e6
@@ -46,7 +45,7 @@ def limit_cycle(system: System, *, tol: float = 1e-9, effort: float = 1.0) -> Or
         effort: A factor on the work allowed before the activity is called irregular.
     """
     check_positive("the effort", effort)
-    loop = feedback(system, find_voltage(system))
+    loop = feedback(system)
     stimulus = drive(system, loop)
     if stimulus.kind in ("protocol", "noise"):
         run = _own_run(system, stimulus, tol)

@@ -25,6 +25,7 @@ from dstemplate.system.expressions import (
 )
 from dstemplate.system.frozen import per_structure
 from dstemplate.system.system import System
+from dstemplate.system.voltage import find_voltage
 
 #: A time longer than any that a model cares about, in any unit. Runs end by their step count.
 FOREVER = 1e12
@@ -59,10 +60,10 @@ class Drive:
     changes: Array = field(default_factory=lambda: np.empty(0))
 
 
-def feedback(system: System, voltage: str) -> Feedback:
-    """Trace the equations, resets and delays back from the voltage."""
+def feedback(system: System, voltage: str | None = None) -> Feedback:
+    """Trace the equations, resets and delays back from a voltage; by default the model's own."""
     zeros = tuple(name for name, value in system.parameters.items() if value == 0)
-    return _feedback(system, voltage, zeros)
+    return _feedback(system, voltage or find_voltage(system), zeros)
 
 
 @per_structure

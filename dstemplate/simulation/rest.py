@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from dstemplate.simulation.activity import jacobians
 from dstemplate.simulation.feedback import Feedback
+from dstemplate.simulation.linearisation import jacobians
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.evaluation import Array, Evaluator
 

@@ -21,7 +21,6 @@ from dstemplate.simulation.tangent import propagate, tangent_system
 from dstemplate.simulation.transitions import Transitions
 from dstemplate.system.evaluation import Array, Evaluator
 from dstemplate.system.system import System
-from dstemplate.system.voltage import find_voltage
 
 
 def floquet_multipliers(orbit: Orbit | System) -> NDArray[np.complex128]:
@@ -164,7 +163,7 @@ def as_cycle(orbit: Orbit | System, purpose: str) -> Orbit:
 
 
 def _loop(system: System) -> Feedback:
-    loop = feedback(system, find_voltage(system))
+    loop = feedback(system)
     if loop.delayed:
         raise InputError(f"{system.name} has a delay, so its perturbations have no finite basis")
     return loop

@@ -20,7 +20,6 @@ from dstemplate.synchrony.manifold import Manifold, manifold, modes
 from dstemplate.synchrony.transverse import mode_system
 from dstemplate.system.evaluation import Array
 from dstemplate.system.system import System
-from dstemplate.system.voltage import find_voltage
 from dstemplate.views import Viewable
 
 if TYPE_CHECKING:
@@ -130,7 +129,7 @@ def _obstacle_to_floquet(orbit: Orbit, along: System, tol: float) -> str | None:
     if orbit.period is None or orbit.reason:
         return orbit.reason or f"its activity is {orbit.activity}"
     system = orbit.system
-    is_free = drive(system, feedback(system, find_voltage(system))).kind == "constant"
+    is_free = drive(system, feedback(system)).kind == "constant"
     largest = abs(_multipliers(along, orbit, tol)[0])
     if is_free and abs(largest - 1) > 0.02:
         return f"it is so sensitive that the multiplier which should be 1 is {largest:.3g}"
@@ -151,7 +150,7 @@ def _growth_rate(tangent: System, orbit: Orbit, time: float | None, tol: float) 
 def _start(tangent: System, orbit: Orbit, step: int) -> tuple[Array, list[int]]:
     """A state of the orbit, padded for a complex mode, and the columns that act on the voltage."""
     system, state = orbit.system, orbit.y[step]
-    columns = feedback(system, find_voltage(system)).columns
+    columns = feedback(system).columns
     if tangent.variables[len(state)].endswith("(padding)"):
         return np.append(state, 0 * state), [*columns, *(len(state) + c for c in columns)]
     return state, columns

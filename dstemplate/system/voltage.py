@@ -35,6 +35,11 @@ def voltages(system: System) -> tuple[str, ...]:
     return tuple(dict.fromkeys([*chosen, *_voltages(system)]))
 
 
+def leading_variable(system: System) -> str:
+    """The voltage, or the first variable of a model that has none."""
+    return (voltages(system) or system.variables)[0]
+
+
 @per_structure
 def _voltages(system: System) -> tuple[str, ...]:
     terms = {name: balance(system, name).terms for name in system.variables}

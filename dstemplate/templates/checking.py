@@ -19,7 +19,7 @@ from dstemplate.templates.match import Finding, Match, Regime
 from dstemplate.templates.roles import Roles, UnboundRole
 from dstemplate.templates.rules import Rule
 from dstemplate.templates.traces import Traces
-from dstemplate.templates.walks import Visit, Walk, Walker
+from dstemplate.templates.walks import Leg, Walk, Walker
 
 if TYPE_CHECKING:
     from dstemplate.templates.template import Template
@@ -49,10 +49,12 @@ def check(template: Template, orbit: Orbit, given: Roles, sigma: float, gamma: f
     matches = []
     for walk in list(Walker(template, traces).walks()) or [Walk([], stuck=True)]:
         findings = tuple(_findings(template, traces, walk))
-        unreached = len(template) - len({visit.motif for visit in walk.visits}) if walk.stuck else 0
+        unreached = len(template) - len({leg.motif for leg in walk.legs}) if walk.stuck else 0
         regimes = tuple(
-            Regime(v.motif, traces.time(v.first, v.way_in), traces.time(v.last, v.way_out))
-            for v in walk.visits
+            Regime(
+                leg.motif, traces.time(leg.first, leg.way_in), traces.time(leg.last, leg.way_out)
+            )
+            for leg in walk.legs
         )
         findings += tuple(_surplus_spikes(template, orbit, regimes))
         matches.append(match(_margin(findings, unreached), regimes, findings, roles))
@@ -73,18 +75,18 @@ def _findings(template: Template, traces: Traces, walk: Walk) -> Iterator[Findin
     if template.entry is not None:
         yield _entry(template.entry, template.start, traces)
     motifs = template.motifs
-    closes = traces.period is not None and walk.visits and walk.visits[-1].way_out is not None
-    ends = [visit.last for visit in walk.visits]
+    closes = traces.period is not None and walk.legs and walk.legs[-1].way_out is not None
+    ends = [leg.last for leg in walk.legs]
     next_ends = [*ends[1:], ends[0] + traces.size] if closes else [*ends[1:], *ends[-1:]]
-    for visit, next_end in zip(walk.visits, next_ends, strict=True):
-        if (domain := motifs[visit.motif].domain) is not None:
-            clauses = [_domain(clause, visit, traces) for clause in domain.clauses]
+    for leg, next_end in zip(walk.legs, next_ends, strict=True):
+        if (domain := motifs[leg.motif].domain) is not None:
+            clauses = [_domain(clause, leg, traces) for clause in domain.clauses]
             yield from sorted(clauses, key=lambda finding: finding.time or 0)
-            next_end = min(next_end, traces.next_change(domain, visit.first, False) or next_end)
-        if visit.way_out is not None:
-            yield _transition(visit.way_out, visit, next_end, traces)
-    if walk.stuck and walk.visits:
-        last = walk.visits[-1]
+            next_end = min(next_end, traces.next_change(domain, leg.first, False) or next_end)
+        if leg.way_out is not None:
+            yield _transition(leg.way_out, leg, next_end, traces)
+    if walk.stuck and walk.legs:
+        last = walk.legs[-1]
         ways = [_missed(way.rule, last, traces) for way in template.exits(last.motif)]
         yield max(ways, key=lambda finding: finding.margin)
 
@@ -115,20 +117,20 @@ def _entry(rule: Rule, motif: str, traces: Traces) -> Finding:
     return Finding("entry", motif, clause, traces.time(best), float(values[best]))
 
 
-def _domain(clause: Rule, visit: Visit, traces: Traces) -> Finding:
-    """The least margin of a clause during a visit."""
-    wider = traces.values(clause, visit.first - 1, visit.last + 1)
+def _domain(clause: Rule, leg: Leg, traces: Traces) -> Finding:
+    """The least margin of a clause during a leg of the walk."""
+    wider = traces.values(clause, leg.first - 1, leg.last + 1)
     values = wider[1:-1]
     if (least := float(values.min())) <= 0:
         failed = int((values <= 0).argmax())
-        when = traces.time(visit.first + failed, clause if failed else visit.way_in)
-        return Finding("domain", visit.motif, clause.text, when, least)
+        when = traces.time(leg.first + failed, clause if failed else leg.way_in)
+        return Finding("domain", leg.motif, clause.text, when, least)
     # A clause that changes with the switch itself is at zero there, and is no narrower for that.
     head = _ramp(values) if wider[0] <= 0 else 0
     tail = _ramp(values[head:][::-1]) if wider[-1] <= 0 else 0
     lowest = head + int(values[head : len(values) - tail].argmin())
-    when = traces.time(visit.first + lowest)
-    return Finding("domain", visit.motif, clause.text, when, float(values[lowest]))
+    when = traces.time(leg.first + lowest)
+    return Finding("domain", leg.motif, clause.text, when, float(values[lowest]))
 
 
 def _ramp(values: Array) -> int:
@@ -136,33 +138,33 @@ def _ramp(values: Array) -> int:
     return int(np.append(np.diff(values) < 0, True).argmax())
 
 
-def _transition(rule: Rule, visit: Visit, latest: int, traces: Traces) -> Finding:
+def _transition(rule: Rule, leg: Leg, latest: int, traces: Traces) -> Finding:
     """How far a rule that was taken gets from zero: below it before, and above it afterwards.
 
     If the rule flickers, any onset up to the ``latest`` sample would have done as well.
     """
-    before = traces.values(rule, visit.first, visit.last)
-    end = traces.next_change(rule, visit.last, to=False)
-    after = traces.values(rule, visit.last, traces.size if end is None else max(end, latest))
+    before = traces.values(rule, leg.first, leg.last)
+    end = traces.next_change(rule, leg.last, to=False)
+    after = traces.values(rule, leg.last, traces.size if end is None else max(end, latest))
     lowest, highest = int(before.argmin()), int(after.argmax())
     is_cut_short = end is None and highest == len(after) - 1
     if is_cut_short or -before[lowest] < after[highest]:
-        index, margin, clause = visit.first + lowest, max(-before[lowest], _LEAST_SHORTFALL), rule
+        index, margin, clause = leg.first + lowest, max(-before[lowest], _LEAST_SHORTFALL), rule
     else:
-        index, margin = visit.last + highest, after[highest]
+        index, margin = leg.last + highest, after[highest]
         clause = _weakest(rule, index, traces)
-    return Finding("transition", visit.motif, clause.text, traces.time(index), float(margin))
+    return Finding("transition", leg.motif, clause.text, traces.time(index), float(margin))
 
 
-def _missed(rule: Rule, visit: Visit, traces: Traces) -> Finding:
+def _missed(rule: Rule, leg: Leg, traces: Traces) -> Finding:
     """How near a rule comes to being false and then true."""
-    values = traces.values(rule, visit.first, visit.last)
+    values = traces.values(rule, leg.first, leg.last)
     crossing = np.minimum(values, np.maximum.accumulate(-values))
     nearest = int(crossing.argmax())
-    index = visit.first + nearest
+    index = leg.first + nearest
     clause = f"a new onset of {rule}" if values[nearest] > 0 else _weakest(rule, index, traces)
     margin = min(float(crossing[nearest]), -_LEAST_SHORTFALL)
-    return Finding("transition", visit.motif, str(clause), traces.time(index), margin)
+    return Finding("transition", leg.motif, str(clause), traces.time(index), margin)
 
 
 def _weakest(rule: Rule, index: int, traces: Traces) -> Rule:

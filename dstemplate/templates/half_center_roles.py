@@ -17,6 +17,7 @@ from dstemplate.geometry.bifurcations import unstable_directions
 from dstemplate.geometry.fields import Field, flow, freed, row
 from dstemplate.geometry.pairs import Side
 from dstemplate.simulation.attractors import limit_cycle
+from dstemplate.simulation.linearisation import magnitudes
 from dstemplate.system.evaluation import Array
 from dstemplate.system.expressions import ONE, Expr, call, number
 from dstemplate.system.system import System
@@ -149,8 +150,7 @@ def _least_holding(system: System, side: Side, rows: Array) -> float:
     trace = visited[:, 0]
     starts = np.tile(rates.moved(row(cell), np.r_[visited[trace.argmin()], greatest]), (600, 1))
     starts[:, rates.columns[0]] = trace.min() + np.ptp(trace) * np.linspace(-0.2, 1, len(starts))
-    sizes = np.abs(visited[:, 1:]).max(axis=0)
-    rests = clamp.zeros(starts, np.r_[np.where(sizes > 0, sizes, 1), greatest], 1e3, steps=10)
+    rests = clamp.zeros(starts, np.r_[magnitudes(visited[:, 1:]), greatest], 1e3, steps=10)
     rests = rests[np.isfinite(rests).all(axis=1)]
     levels, stable = rests[:, rates.columns[-1]], unstable_directions(rates, rests) == 0
     held = np.flatnonzero((levels[:-1] >= greatest) & (levels[1:] < greatest) & stable[1:])

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from dstemplate.templates.template import Template
 
 
-class Visit(NamedTuple):
+class Leg(NamedTuple):
     """A stay in a motif, over the samples from ``first`` up to ``last``, and the rules at its ends.
 
     There is no way out if the orbit, or one period of it, was over first.
@@ -26,12 +26,12 @@ class Visit(NamedTuple):
     way_in: Rule | None
     way_out: Rule | None
 
-    def later(self, samples: int) -> Visit:
+    def later(self, samples: int) -> Leg:
         return self._replace(first=self.first + samples, last=self.last + samples)
 
 
 class Walk(NamedTuple):
-    visits: list[Visit]
+    legs: list[Leg]
     stuck: bool  # in the last motif, which should have ended
 
 
@@ -54,7 +54,9 @@ class Walker:
         on_loops: set[int] = set()
         for first in (first for first in entries if first not in on_loops):
             walk = self._round_cycle(first)
-            starts = {v.first % size for v in walk.visits if v.motif == start and not walk.stuck}
+            starts = {
+                leg.first % size for leg in walk.legs if leg.motif == start and not walk.stuck
+            }
             if starts.isdisjoint(on_loops):
                 yield walk
             on_loops |= starts
@@ -71,7 +73,7 @@ class Walker:
             candidates = [*(first - size for first in candidates), *candidates]
         by_first_exit: dict[int, int] = {}
         for first in candidates:
-            by_first_exit.setdefault(next(self._visits(first)).last, first)
+            by_first_exit.setdefault(next(self._legs(first)).last, first)
         laps = {first: self._lap_end(first) for first in by_first_exit.values()}
         latest = {end: first for first, end in laps.items()}
         kept = {first: end for first, end in laps.items() if end is None or latest[end] == first}
@@ -89,7 +91,7 @@ class Walker:
             return [0, *rises_of_entry]
         return rises_of_entry
 
-    def _visits(self, first: int) -> Iterator[Visit]:
+    def _legs(self, first: int) -> Iterator[Leg]:
         """From an entry on, until a motif is never left; so perhaps for ever, on a cycle."""
         traces, motif, way_in = self._traces, self._template.start, self._template.entry
         while True:
@@ -97,45 +99,45 @@ class Walker:
             taken = [(last, way) for last, way in ways if last is not None]
             if not taken:
                 end = traces.size if traces.period is None else first + traces.size
-                yield Visit(motif, first, end, way_in, None)
+                yield Leg(motif, first, end, way_in, None)
                 return
             last, way = min(taken, key=lambda pair: pair[0])
-            yield Visit(motif, first, last, way_in, way.rule)
+            yield Leg(motif, first, last, way_in, way.rule)
             motif, first, way_in = way.target, last, way.rule
 
     def _lap_end(self, first: int) -> int | None:
-        closing = (visit for visit in self._visits(first) if visit.motif in self._closing)
-        return next((visit.first for visit in closing), None)
+        closing = (leg for leg in self._legs(first) if leg.motif in self._closing)
+        return next((leg.first for leg in closing), None)
 
     def _along_transient(self, first: int) -> Walk:
         """The walk up to its last complete lap. A lap that the orbit cuts short is not judged."""
-        visits = list(self._visits(first))
-        ends = [index for index, visit in enumerate(visits) if visit.motif in self._closing]
-        return Walk(visits[: ends[-1] + 1], stuck=False) if ends else Walk(visits, stuck=True)
+        legs = list(self._legs(first))
+        ends = [index for index, leg in enumerate(legs) if leg.motif in self._closing]
+        return Walk(legs[: ends[-1] + 1], stuck=False) if ends else Walk(legs, stuck=True)
 
     def _round_cycle(self, first: int) -> Walk:
         """The loop that the walk settles on, if that takes one period; else its first period."""
         size = self._traces.size
-        visits: list[Visit] = []
+        legs: list[Leg] = []
         places: dict[tuple[str, int], int] = {}
-        for visit in self._visits(first):
-            visits.append(visit)
-            earlier = places.setdefault((visit.motif, visit.first % size), len(visits) - 1)
-            if visits[earlier] is not visit:
-                if visit.first - visits[earlier].first == size:
-                    return Walk(self._from_start(visits[earlier + 1 :]), stuck=False)
+        for leg in self._legs(first):
+            legs.append(leg)
+            earlier = places.setdefault((leg.motif, leg.first % size), len(legs) - 1)
+            if legs[earlier] is not leg:
+                if leg.first - legs[earlier].first == size:
+                    return Walk(self._from_start(legs[earlier + 1 :]), stuck=False)
                 break
-        *visits, last = (visit for visit in visits if visit.first < first + size)
-        visits.append(last._replace(last=first + size, way_out=None))
-        return Walk(visits, stuck=bool(self._exits[last.motif]))
+        *legs, last = (leg for leg in legs if leg.first < first + size)
+        legs.append(last._replace(last=first + size, way_out=None))
+        return Walk(legs, stuck=bool(self._exits[last.motif]))
 
-    def _from_start(self, loop: list[Visit]) -> list[Visit]:
+    def _from_start(self, loop: list[Leg]) -> list[Leg]:
         """The loop, begun in the first period, and at the first motif if it has that."""
         size = self._traces.size
-        head = min(loop, key=lambda v: (v.motif != self._template.start, v.first % size))
+        head = min(loop, key=lambda leg: (leg.motif != self._template.start, leg.first % size))
         index = loop.index(head)
-        turned = loop[index:] + [visit.later(size) for visit in loop[:index]]
-        return [visit.later(-(head.first // size) * size) for visit in turned]
+        turned = loop[index:] + [leg.later(size) for leg in loop[:index]]
+        return [leg.later(-(head.first // size) * size) for leg in turned]
 
 
 def _closing_motifs(template: Template) -> set[str]:

@@ -104,3 +104,15 @@ def test_a_saved_map_is_not_mistaken_for_that_of_another_template(cell, tmp_path
 def test_bad_axes(cell, over, message):
     with pytest.raises(dst.InputError, match=message):
         dst.validity_map(cell, over)
+
+
+def test_without_an_entry_rule_a_hybrid_starts_where_the_first_motif_does():
+    template = Template(
+        [Motif("up", "V > -30"), Motif("down")],
+        [Transition("up", "down", "V < -20"), Transition("down", "up", "V > -10")],
+    )
+    cell = dst.load("hodgkin-huxley")
+    found = dst.validity_map(cell, {"I": [8]}, template, hybrid=True, workers=1)
+    assert found["holds"].item()
+    assert found["outcome"].item() == "completed"
+    assert abs(found["period_error"].item()) < 1e-4

@@ -10,12 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.text import Text
 
-from dstemplate.errors import InputError
 from dstemplate.report import style
 from dstemplate.report.plots import draw
 from dstemplate.report.plots.orbit import times_between
 from dstemplate.system.evaluation import Array
-from dstemplate.system.voltage import find_voltage
+from dstemplate.system.voltage import leading_variable
 from dstemplate.templates.match import Match
 from dstemplate.templates.rules import Rule
 from dstemplate.templates.template import Template
@@ -83,11 +82,7 @@ def _lines(rule: Rule) -> str:
 def _match(match: Match, ax: Axes, quantity: str | None = None, legend: bool = True) -> None:
     """A quantity, by default the voltage, over the regimes, with the first failure marked."""
     orbit = match.orbit
-    if quantity is None:
-        try:
-            quantity = find_voltage(orbit.system)
-        except InputError:
-            quantity = orbit.system.variables[0]
+    quantity = quantity or leading_variable(orbit.system)
     t = orbit.grid()
     if orbit.period and match.entry_time is not None:
         t = times_between(orbit, match.entry_time, match.entry_time + orbit.period)
