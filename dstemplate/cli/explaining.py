@@ -118,7 +118,9 @@ def match_fields(match: Match) -> dict[str, Any]:
 
 def hybrid_fields(comparison: Comparison | None) -> dict[str, Any] | None:
     """A Comparison as JSON."""
-    return comparison and {
+    if comparison is None:
+        return None
+    return {
         "completed": comparison.completed,
         "outcome": comparison.outcome,
         "reason": comparison.reason or None,

@@ -46,6 +46,8 @@ def loaded(model: str, values: list[str] | None, preset: str | None, voltage: st
     """The model, with a preset and then single values applied."""
     changes = {name: _number(text, "--set") for name, text in assignments(values, "--set").items()}
     system = dst.load(model, voltage=voltage)
+    if preset is not None and not system.presets:
+        raise InputError(f"--preset {preset}: {system.name} has no named sets")
     if preset is not None:
         system = system.set(system.presets[system.resolve(preset, system.presets, "preset")])
     return system.set(changes)

@@ -24,8 +24,10 @@ from dstemplate.errors import InputError
 
 if TYPE_CHECKING:
     from dstemplate.networks.composition import Network
+    from dstemplate.system.system import System
 
 _MOST_ROWS = 10
+_NO_CYCLE: dict[str | None, str] = {"rest": "it does not fire", "irregular": "it fires irregularly"}
 
 
 def prc(
@@ -63,7 +65,8 @@ def prc(
         size = gentle.amplitude if amplitude is None else amplitude
         pulse = dst.rhythm.Pulse(size, gentle.duration, target)
     elif not cycle.period:
-        raise InputError(f"{system.name} has no cycle to perturb: its activity is {cycle.activity}")
+        why = _NO_CYCLE.get(cycle.activity) or cycle.reason or "its own stimulus does not repeat"
+        raise InputError(f"{system.name} has no cycle to perturb: {why}")
     if adjoint:
         curve = dst.rhythm.adjoint_prc(cycle, pulse, phases, positive=positive)
     else:
@@ -100,8 +103,12 @@ def lags(
 ) -> None:
     """Find the phase lags at which a network locks. A single cell is paired with its copy."""
     check_outputs(out)
+    for option, count in (("--starts", starts), ("--cycles", cycles)):
+        if count is not None and count < 1:
+            raise InputError(f"{option} must be at least 1, not {count}")
     net = analysed(model, values, preset, voltage)
     if not isinstance(net, dst.networks.Network):
+        _check_single_cell(net)
         net = dst.synchrony.weak_pair(net, strength)
     elif strength is not None:
         raise InputError(f"{net.name} has its own synapses: change them with --set")
@@ -121,6 +128,19 @@ def lags(
     if unsettled or not rows:
         say(f"{unsettled or 1:.0%} of the starts did not settle in {cycles} cycles.")
     return print_saved(files)
+
+
+def _check_single_cell(system: System) -> None:
+    """A file's voltages may be compartments or cells, and only the user knows which."""
+    from dstemplate.system.voltage import voltages
+
+    if system.voltage is None and len(names := voltages(system)) > 1:
+        raise InputError(
+            f"{system.name} has several voltages, such as {names[0]} and {names[1]}; lags would "
+            "pair the whole model with a copy of itself. If they are compartments of one cell, say "
+            f"where the synapses act, as in --voltage {names[0]}. If they are cells, give a file "
+            "of one cell, or build the network with dstemplate.networks."
+        )
 
 
 def _locked_states(

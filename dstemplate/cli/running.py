@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -57,6 +58,8 @@ def simulate(
     from dstemplate.system.voltage import voltages
 
     check_outputs(out)
+    if threshold is not None and not math.isfinite(threshold):
+        raise InputError(f"--threshold must be a finite number, not {threshold}")
     system = loaded(model, values, preset, voltage)
     name = (voltages(system) or system.variables)[0]
     if time is None and system.duration is None:

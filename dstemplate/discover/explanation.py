@@ -5,9 +5,9 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +15,8 @@ import numpy as np
 
 from dstemplate.dominance.drive import Drive, find_drive
 from dstemplate.dominance.scales import Dominance, dominant_scales
-from dstemplate.dominance.summary import makes_spikes
-from dstemplate.errors import InputError
+from dstemplate.dominance.summary import makes_spikes, reversal_span
+from dstemplate.errors import Error, InputError
 from dstemplate.formats.loading import load
 from dstemplate.hybrid.build import build
 from dstemplate.hybrid.comparison import Comparison, compare
@@ -25,6 +25,7 @@ from dstemplate.rhythm.trains import Spikes, spikes
 from dstemplate.simulation.attractors import limit_cycle
 from dstemplate.simulation.feedback import drive, feedback
 from dstemplate.simulation.orbit import Orbit
+from dstemplate.simulation.traces import reset_times
 from dstemplate.system.polarity import upright
 from dstemplate.system.system import System
 from dstemplate.templates.context import thresholds
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from dstemplate.discover.inference import Inference
 
 INFER = "infer"
+_RIPPLE = 0.08  # of the span of the reversal potentials
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +62,7 @@ class Explanation(Viewable):
         inference: The search that found the template, if one was made.
         drive: For a cell that does not keep firing, a parameter that would make it.
         report: The page that was written.
+        omissions: A sentence on each step that could not be taken on this model.
     """
 
     system: System
@@ -71,6 +74,7 @@ class Explanation(Viewable):
     drive: Drive | None = None
     report: Path | None = None
     negated: bool = False
+    omissions: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         verdict = f"{self.match.template.name} {'holds' if self.match.holds else 'fails'}"
@@ -91,7 +95,7 @@ class Explanation(Viewable):
     def spikes(self) -> Spikes:
         """Those of the cycle or the run. On the way to rest, only a full spike counts."""
         orbit = self.orbit
-        if orbit.activity == "rest" and not _has_a_story(self.scales):
+        if not _fires(self.scales):
             return spikes([])
         above_noise = np.ptp(orbit[self.voltage]) / 3 if self.stimulus == "noise" else None
         return spikes(orbit, self.voltage, prominence=above_noise)
@@ -133,7 +137,7 @@ def explain(
     thresholds(sigma, gamma)
     if not 0 <= budget < math.inf or (template == INFER and not budget):
         raise InputError(f"the time budget for inference must be positive, not {budget:g}")
-    asked = None if template in (None, INFER) else find_template(template)  # type: ignore[arg-type]
+    asked = None if template in (None, INFER) else find_template(template)
     system = load(model, voltage=voltage)
     folder = shown_by("folder").choose(system, out) if report else None
 
@@ -143,10 +147,12 @@ def explain(
     best, *others = [asked.check(judged, roles)] if asked else _shipped(judged, roles)
     rejected = tuple(match for match in others if not match.holds)
     found = Explanation(system, scales, best, rejected, negated=analysed is not system)
-    if template == INFER or (not asked and not best.holds and budget and _has_a_story(scales)):
+    if template == INFER:
         found = _inferred(found, budget)
-    else:
-        found = dataclasses.replace(found, comparison=_tested(best))
+    elif not asked and not best.holds and budget and _has_a_story(scales):
+        found = _if_possible(partial(_inferred, budget=budget), found, "No template was inferred")
+    if not found.inference and (asked or best.holds or found.spikes):
+        found = _if_possible(_tested, found, "No hybrid was tested")
     if scales.orbit.activity == "rest" or _is_evoked(found):
         found = dataclasses.replace(found, drive=find_drive(scales.orbit))
     if folder is None:
@@ -156,7 +162,7 @@ def explain(
 
 def _as_transient(scales: Dominance) -> Dominance:
     """A template refuses a cell that rests, but can be held against its spikes on the way there."""
-    if scales.orbit.activity != "rest" or not _has_a_story(scales):
+    if scales.orbit.activity != "rest" or not _fires(scales):
         return scales
     return dataclasses.replace(scales, orbit=scales.orbit.replace(activity="spiking"))
 
@@ -167,12 +173,18 @@ def _shipped(scales: Dominance, roles: Mapping[str, str] | None) -> list[Match]:
     return sorted(matches, key=lambda match: not match.holds)
 
 
+def _fires(scales: Dominance) -> bool:
+    """Whether the orbit has a full spike, and not just a ripple or a passive response."""
+    orbit, parts = scales.orbit, scales.decomposition
+    if orbit.activity == "rest":
+        return makes_spikes(orbit, parts)
+    is_reset = len(reset_times(orbit, parts.voltage)) > 0
+    return is_reset or np.ptp(orbit[parts.voltage]) > _RIPPLE * reversal_span(orbit, parts)
+
+
 def _has_a_story(scales: Dominance) -> bool:
     """Whether there is a rhythm or a spike for a template to describe."""
-    orbit = scales.orbit
-    if orbit.activity == "rest":
-        return makes_spikes(orbit, scales.decomposition)
-    return orbit.activity != "irregular"
+    return scales.orbit.activity != "irregular" and _fires(scales)
 
 
 def _is_evoked(found: Explanation) -> bool:
@@ -180,16 +192,27 @@ def _is_evoked(found: Explanation) -> bool:
     return found.stimulus == "protocol" and len(found.spikes) < 3
 
 
-def _tested(match: Match) -> Comparison | None:
+def _if_possible(
+    step: Callable[[Explanation], Explanation], found: Explanation, otherwise: str
+) -> Explanation:
+    """A later step that does not suit the model must not cost the user what is found already."""
+    try:
+        return step(found)
+    except Error as error:
+        omission = f"{otherwise}: {str(error).rstrip('.')}."
+        return dataclasses.replace(found, omissions=(*found.omissions, omission))
+
+
+def _tested(found: Explanation) -> Explanation:
     """Run the hybrid, if the orbit enters the template and the template reduces anything."""
-    template, orbit = match.template, match.orbit
+    match, template, orbit = found.match, found.match.template, found.match.orbit
     if match.entry_time is None or all(
         m.reduction == Reduction() for m in template.motifs.values()
     ):
-        return None
+        return found
     settings: dict[str, Any] = {"roles": match.roles, "sigma": match.sigma, "gamma": match.gamma}
     hybrid = build(orbit.system, template, orbit=orbit, at=match.entry_time, **settings)
-    return compare(hybrid, orbit)
+    return dataclasses.replace(found, comparison=compare(hybrid, orbit))
 
 
 def _inferred(found: Explanation, budget: float) -> Explanation:

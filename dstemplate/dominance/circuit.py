@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from dstemplate.dominance.naming import current_names, distinct, spellings
+from dstemplate.dominance.naming import current_names, distinct, is_generic, spellings
 from dstemplate.system.balance import Term, balance, factoring
 from dstemplate.system.expressions import (
     ONE,
@@ -126,6 +126,8 @@ class Circuit:
         elif movers == ["t"]:
             kind = "stimulus"
         wishes = spellings([factor.label])
+        if is_generic(self._system, factor.label):
+            wishes = [f"{current}({','.join(movers)})", wishes[-1]]
         if kind == "tied" and len(movers) == 1:
             text = str(factor.value).replace(" ", "")
             wishes += [*movers, text] if affine(self._system, factor.value, *movers) else movers

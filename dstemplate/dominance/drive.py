@@ -32,17 +32,20 @@ class _Trial(NamedTuple):
 class Drive:
     """A parameter that depolarises the cell, and a value at which a run gained this many spikes.
 
-    Where no value that was tried made a spike, ``value`` is None.
+    Where no value that was tried made a spike, ``value`` is None. ``further`` says that the cell
+    spikes already, on its way to rest or under its stimulus.
     """
 
     parameter: str
     value: float | None = None
     spikes: int = 0
+    further: bool = False
 
     def __str__(self) -> str:
         if self.value is None:
             return f"'{self.parameter}' depolarises the cell, but no value tried made it fire."
-        effect = "a spike" if self.spikes == 1 else "repeated spikes"
+        one = "a further spike" if self.further else "a spike"
+        effect = one if self.spikes == 1 else "repeated spikes"
         return f"{self.parameter}={self.value:g} drives the cell to {effect}."
 
 
@@ -68,7 +71,7 @@ def find_drive(orbit: Orbit, voltage: str | None = None) -> Drive | None:
     trials = chain(_applied_currents(resting, parts, span), _conductances(orbit, parts))
     best, spent = None, 0
     for name, values, enough in islice(trials, _MOST_PARAMETERS):
-        best = best or Drive(name)
+        best = best or (None if already else Drive(name))
         for value in (float(f"{value:.2g}") for value in values):
             if spent > _BUDGET:
                 return best
@@ -76,9 +79,9 @@ def find_drive(orbit: Orbit, voltage: str | None = None) -> Drive | None:
             spent += tried.y.size
             spikes = _count_spikes(tried[parts.voltage], rest, SPIKE * span) - already
             if spikes >= enough:
-                return Drive(name, value, spikes)
-            if spikes > 0 == best.spikes:
-                best = Drive(name, value, spikes)
+                return Drive(name, value, spikes, already > 0)
+            if spikes > 0 and not (best and best.spikes):
+                best = Drive(name, value, spikes, already > 0)
     return best
 
 

@@ -16,6 +16,14 @@ def spellings(names: Iterable[str | None]) -> list[str]:
     return [form for name in names if name for form in (name.partition("(")[0] or name, name)]
 
 
+def is_generic(system: System, label: str | None) -> bool:
+    """Whether a call is of a curve that many gates share, such as ``boltz(v, -40, 7)``."""
+    function, _, arguments = (label or "").partition("(")
+    shape = arguments.partition(",")[2]
+    calls = (name for name in system.definitions if name.startswith(f"{function}("))
+    return bool(shape) and any(not call.endswith(f",{shape}") for call in calls)
+
+
 def distinct(wishes: Sequence[Sequence[str]]) -> list[str]:
     """One name from each list: the first that no other wants, or else the last with a number."""
     remaining = [list(dict.fromkeys(names)) for names in wishes]

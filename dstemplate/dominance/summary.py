@@ -83,7 +83,7 @@ def summarise(parts: Decomposition, measures: Mapping[str, Measure]) -> Summary:
     t, widths = (grid[1:] + grid[:-1]) / 2, np.diff(grid)
     rate = evaluate(orbit, [parts.system.equations[parts.voltage]], t)[:, 0]
     if orbit.activity in ("spiking", "bursting") or makes_spikes(orbit, parts):
-        labels = _spike_phases(orbit, parts.voltage, rate, widths)
+        labels = _spike_phases(orbit, parts.voltage, t, rate, widths)
     else:
         labels = np.where(rate > 0, _RISING, _FALLING)
     if not orbit.period or feedback(orbit.system, parts.voltage).stimuli:  # a rhythm never rests
@@ -129,7 +129,7 @@ def _following(
     taus = {
         column: each.tau
         for column, each in enumerate(parts.inputs[name] for name in names)
-        if each.steady is not None and each.tau is not None
+        if each.kind != "coupling" and each.steady is not None and each.tau is not None
         if parts.system.depends_on(each.steady) & {*parts.system.variables} == {parts.voltage}
     }
     if taus:
@@ -145,8 +145,8 @@ def _at_rest(orbit: Orbit, parts: Decomposition, rate: Array, widths: Array) -> 
     return idle & np.repeat(np.add.reduceat(widths, firsts) > 0.05 * widths.sum(), lengths)
 
 
-def _spike_phases(orbit: Orbit, voltage: str, rate: Array, widths: Array) -> np.ndarray:
-    cyclic = orbit.period is not None
+def _spike_phases(orbit: Orbit, voltage: str, t: Array, rate: Array, widths: Array) -> np.ndarray:
+    cyclic, v = orbit.period is not None, orbit.at(voltage, t)
     up, down = rate > _STROKE * rate.max(), rate < _STROKE * rate.min()
     labels = np.select([up, down], [_UP, _DOWN], _INTERVAL)
     shift = int(np.argmax(rate)) if cyclic else 0  # so that no slow stretch is cut in two
@@ -155,7 +155,8 @@ def _spike_phases(orbit: Orbit, voltage: str, rate: Array, widths: Array) -> np.
     kinds, durations = labels[firsts], np.add.reduceat(widths, firsts)
     before, after = np.r_[-1, kinds[:-1]], np.r_[kinds[1:], -1]
 
-    peaks = (kinds == _INTERVAL) & (before == _UP) & (after == _DOWN)
+    is_high = np.roll(v, -shift)[firsts] > (v.min() + v.max()) / 2  # as after a cardiac notch
+    peaks = (kinds == _INTERVAL) & ((before == _UP) | is_high) & (after == _DOWN)
     brief = durations < np.roll(durations, 1) + np.roll(durations, -1)
     intervals = (kinds == _INTERVAL) & (before == _DOWN) & (after == _UP)
     if intervals.any():

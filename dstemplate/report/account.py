@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dstemplate.discover.explanation import Explanation
-from dstemplate.dominance.summary import reversal_span
 from dstemplate.rhythm.bursting import bursts
 from dstemplate.rhythm.trains import spikes
 from dstemplate.system.voltage import voltages
@@ -18,7 +17,6 @@ from dstemplate.templates.match import Finding, Match
 
 _MOST_ROWS = 14
 _NARROW, _WIDE = 0.05, 0.2  # margins
-_RIPPLE = 0.08  # of the span of the reversal potentials
 _PHASES = {
     **{name: name for name in ("between bursts", "between spikes", "below threshold")},
     **{name: f"on the {name}" for name in ("upstroke", "plateau", "downstroke")},
@@ -69,15 +67,14 @@ def behaviour(found: Explanation) -> Iterator[str]:
         yield f"{v} {fired}comes to rest: it is {level}."
     else:
         yield f"{_CONDITIONS[stimulus]}{v} {_run(found)}, {span}."
-    if found.drive and (found.drive.value is not None or not found.spikes):
+    if found.drive:
         yield f"Hint: {found.drive}"
 
 
 def _cycle(found: Explanation) -> str:
     orbit, count = found.orbit, len(found.spikes)
     every = f"every {_time(found, orbit.end - orbit.start)}"
-    scale = reversal_span(orbit, found.scales.decomposition)
-    if not count or np.ptp(orbit[found.voltage]) < _RIPPLE * scale:
+    if not count:
         return f"oscillates {every}, without a full spike"
     grouped = bursts(orbit, found.voltage)
     if orbit.activity == "bursting" and len(grouped) and not len(grouped.singles):
@@ -146,6 +143,9 @@ def verdict(found: Explanation) -> Iterator[str]:
     if not match.holds:
         yield _failure(found, match, subject)
         return
+    if not template.rules:
+        yield f"{subject} has no rule to test: one reduced model serves throughout."
+        return
     how = "narrowly" if match.margin < _NARROW else "widely" if match.margin > _WIDE else "clearly"
     story = "" if found.inference else template.description.rstrip(".")
     yield f"{subject} holds {how}{_cast(match)}{f': {story}' if story else ''}."
@@ -156,11 +156,11 @@ def verdict(found: Explanation) -> Iterator[str]:
 def _failure(found: Explanation, match: Match, subject: str = "") -> str:
     subject, failure = subject or f"The {match.template.name} template", match.violation
     assert failure is not None
-    if failure.kind != "model":
-        return f"{subject} does not hold{_cast(match)}: {failure}{_gloss(failure)}."
-    silent = found.orbit.activity == "rest" and not found.spikes
-    reason = f"{found.voltage} does not fire" if silent else str(failure).rstrip(".")
-    return f"{subject} does not apply: {reason}."
+    if not found.spikes and (failure.kind == "model" or match.template.one_spike):
+        return f"{subject} does not apply: {found.voltage} does not fire."
+    if failure.kind == "model":
+        return f"{subject} does not apply: {str(failure).rstrip('.')}."
+    return f"{subject} does not hold{_cast(match)}: {failure}{_gloss(failure)}."
 
 
 def _cast(match: Match) -> str:
@@ -178,6 +178,7 @@ def _gloss(finding: Finding) -> str:
 
 def hybrid(found: Explanation) -> Iterator[str]:
     comparison = found.comparison
+    yield from found.omissions
     if comparison is None:
         return
     size, whole = max(comparison.hybrid.dimensions.values()), len(found.system.variables)
@@ -187,10 +188,12 @@ def hybrid(found: Explanation) -> Iterator[str]:
         return
     if comparison.period and comparison.full_period:
         periods = f"{_time(found, comparison.period)} against {comparison.full_period:.5g}"
-        yield f"{model} has a period of {periods} ({comparison.period_error:+.1%})."
+        paced = ", but the stimulus paces both" * (found.stimulus == "periodic")
+        yield f"{model} has a period of {periods} ({comparison.period_error:+z.1%}){paced}."
     else:
         made = _counted(comparison.spikes[0], "spike")
-        yield f"{model} fires {made} where the full model fires {comparison.full_spikes[0]}."
+        when = f"from t = {comparison.orbit.start:.5g} to {comparison.orbit.end:.5g}"
+        yield f"{model} fires {made} {when}, and the full model {comparison.full_spikes[0]}."
     if comparison.period and max(*comparison.spikes, *comparison.full_spikes) > 1:
         ours, theirs = (np.mean(counts) for counts in (comparison.spikes, comparison.full_spikes))
         yield f"Its bursts have {ours:.3g} spikes against {theirs:.3g}."
@@ -203,7 +206,8 @@ def hybrid(found: Explanation) -> Iterator[str]:
 def caveats(found: Explanation) -> Iterator[str]:
     if others := [name for name in voltages(found.system) if name != found.voltage]:
         listed = ", ".join(others[:6]) + (f" and {len(others) - 6} more" if len(others) > 6 else "")
-        yield f"This is the story of {found.voltage}; --voltage chooses another of {listed}."
+        choice = f"one of {listed}" if others[1:] else listed
+        yield f"This is the story of {found.voltage}; --voltage chooses {choice} instead."
         if not found.spikes and (firing := [n for n in others[:6] if spikes(found.orbit, n)]):
             yield f"There are spikes in {_listed(firing)}."
     kinds = {each.kind for each in found.scales.decomposition.inputs.values()}
@@ -243,7 +247,7 @@ def regimes(found: Explanation) -> Table:
     match, comparison = found.match, found.comparison
     seen = comparison.hybrid.seen if comparison else {}
     lasts = comparison.durations if comparison else {}
-    rows = []
+    rows: list[tuple[str, ...]] = []
     for name, motif in match.template.motifs.items() if match.regimes else ():
         stays = [end - start for which, start, end in match.regimes if which == name]
         full = f"{np.mean(stays):.4g}" if stays else "-"
@@ -257,7 +261,11 @@ def regimes(found: Explanation) -> Table:
 def _input(found: Explanation, name: str) -> str:
     """An input with its current, if that has a name of its own."""
     current, *more = found.scales.decomposition.inputs[name].currents
-    return name if more or current == name or "*" in current else f"{name} ({current})"
+    return (
+        name
+        if more or name.partition("(")[0] == current or "*" in current
+        else f"{name} ({current})"
+    )
 
 
 def _listed(items: Sequence[str]) -> str:

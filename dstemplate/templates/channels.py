@@ -33,6 +33,8 @@ def sodium_activation(casting: Casting) -> str:
     """The quickest activation gate of the inward current that a step opens most."""
     clamp = casting(Clamp)
     inward = [g for g in clamp.gates if g.activates and clamp.reversals[g.current] > g.half]
+    for gate in (g for g in clamp.gates if not inward and np.isnan(clamp.reversals[g.current])):
+        raise UnboundRole(f"no reversal potential was found for {gate.current}")
     if not inward:
         raise UnboundRole("no inward current is opened by depolarisation")
 

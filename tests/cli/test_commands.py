@@ -140,7 +140,11 @@ def test_export_writes_a_model_that_reads_back(command):
         ("map hodgkin-huxley --vary I=0:1 --out m.nc", "", 2, "NAME=LO:HI:N"),
         ("map hodgkin-huxley --vary I=0:1:2.5 --out m.nc", "", 2, "whole counts"),
         ("fit hodgkin-huxley --free I=3:1", "", 2, "the lower first"),
-        ("prc wang-buzsaki --set I=0", "", 2, "no cycle"),
+        ("prc wang-buzsaki --set I=0", "", 2, "no cycle to perturb: it does not fire"),
+        ("lags wang-buzsaki --starts 0", "", 2, "--starts must be at least 1"),
+        ("lags m.ode", "par e=-60\nv'=e-v\nu'=e-u\n", 2, "several voltages"),
+        ("simulate hodgkin-huxley --threshold nan", "", 2, "finite number"),
+        ("simulate hodgkin-huxley --preset fast", "", 2, "no named sets"),
     ],
 )
 def test_bad_input_gets_one_message(command, line, text, status, message):

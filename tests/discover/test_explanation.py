@@ -137,3 +137,22 @@ def test_noise_neither_hides_spikes_nor_adds_any():
 def test_the_range_of_an_integrate_and_fire_cell_reaches_its_threshold():
     found = explained(dst.loads("v'=2-v\nglobal 1 v-1 {v=0}"))
     assert "v spikes every 0.69315 time units, between 0 and 1." in str(found)
+
+
+def test_a_gate_of_a_shared_curve_is_named_after_its_current():
+    text = "b(v,h,k)=1/(1+exp((h-v)/k))\nina=b(v,-30,9)*(v-50)\nv'=-ina-4*n*(v+80)\nn'=b(v,-20,7)-n"
+    assert explained(dst.loads(text)).scales.inputs == ("ina(v)", "n")
+
+
+def test_a_model_that_cannot_be_reduced_is_still_explained():
+    cell = dst.loads("v'=2-v\nglobal 1 v-1 {v=0}")
+    found = dst.explain(cell, report=False)
+    assert found.inference is None and "No template was inferred: " in str(found)
+    with pytest.raises(dst.InputError, match="no other variable"):
+        dst.explain(cell, template="infer", report=False)
+
+
+def test_a_ripple_is_no_spike():
+    found = dst.explain(squid("I*sin(t/9)").set(I=1), report=False)
+    assert "periodic stimulus, v oscillates every 56.549 time units, without" in str(found)
+    assert (found.inference, found.comparison, len(found.spikes)) == (None, None, 0)
