@@ -53,7 +53,9 @@ def render(found: Explanation, line: Timeline, template_file: str) -> str:
             regimes=account.regimes(found),
             trade_off=_trade_off(found),
             graph=graph(match.template),
-            cards=cards(match.template, match, comparison and comparison.hybrid, in_equations),
+            cards=cards(
+                match.template, match, comparison.hybrid if comparison else None, in_equations
+            ),
             roles=_roles(found),
             epochs=_epochs(found),
             model=listing(found.system, in_equations),

@@ -97,7 +97,7 @@ def _instants(line: Timeline) -> Array:
 def _axes(found: Explanation) -> dict[str, str]:
     """For each input that a plane can show, the quantity on its axis.
 
-    A cell with a single gating variable is planar, and keeps to its own plane.
+    A cell whose voltage drives a single gating variable is planar, and keeps to its own plane.
     """
     parts = found.scales.decomposition
 
@@ -109,7 +109,9 @@ def _axes(found: Explanation) -> dict[str, str]:
     moving = (each for each in parts.inputs.values() if each.omega is not None)
     axes = {each.name: next(candidates(each), parts.voltage) for each in moving}
     axes = {name: axis for name, axis in axes.items() if axis != parts.voltage}
-    gates = set(found.system.variables) - set(voltages(found.system))
+    system = found.system
+    variables = set(axes.values()).intersection(system.equations).difference(voltages(system))
+    gates = {x for x in variables if found.voltage in system.depends_on(system.equations[x])}
     gated = {name: axis for name, axis in axes.items() if axis in gates}
     return gated if len(set(gated.values())) == 1 else axes
 

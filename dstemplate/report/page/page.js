@@ -80,7 +80,7 @@ function drawTimeline() {
   const share = (text, domain) => ({
     ...titled(text), domain, range: [0, 100], tickvals: [0, 50, 100], fixedrange: true, showgrid: false,
   });
-  const still = { text: "No input is moving", xref: "paper", yref: "y3", x: 0.5, y: 50, showarrow: false };
+  const still = { text: "No input has an Ω here", xref: "paper", yref: "y3", x: 0.5, y: 50, showarrow: false };
   const floors = ["y2", "y3"].map((yaxis) => ({ // Plotly cannot lay out an axis with no trace
     x: charts.span, y: [0, 0], yaxis, mode: "none", showlegend: false, hoverinfo: "skip",
   }));

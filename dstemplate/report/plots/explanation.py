@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -16,7 +17,7 @@ from dstemplate.report.page import looks
 from dstemplate.report.page.timeline import Shares, Timeline, timeline
 from dstemplate.report.plots import draw
 
-_LEGEND = {"loc": "upper left", "handlelength": 1.4, "fontsize": "small", "borderaxespad": 0}
+_LEGEND: dict[str, Any] = {"handlelength": 1.4, "fontsize": "small", "borderaxespad": 0}
 _LONGEST_LABEL = 16
 
 
@@ -46,8 +47,8 @@ def _panels(found: Explanation, line: Timeline, ax: Axes) -> None:
         line.shares["omega"], colours, omega
     )
     _legend(psi, layers)
-    psi.set_ylabel("share of Ψ (%)")
-    omega.set(ylabel="share of Ω (%)", xlabel=style.label(found.system, "t"))
+    psi.set_ylabel("Ψ (%)")
+    omega.set(ylabel="Ω (%)", xlabel=style.label(found.system, "t"))
     for upper in (voltage, psi):
         upper.tick_params(labelbottom=False)
 
@@ -70,7 +71,7 @@ def _voltage(found: Explanation, line: Timeline, ax: Axes) -> None:
 
 def _shares(shares: Shares, colours: dict[str, str], ax: Axes) -> dict[str, Artist]:
     heights = 100 * np.array([*shares.inputs.values(), shares.others])
-    own = [*map(colours.get, shares.inputs), looks.PALE]
+    own = [*(colours[name] for name in shares.inputs), looks.PALE]
     layers = ax.stackplot(shares.t, heights, colors=own, linewidth=0)
     ax.set(ylim=(0, 100), yticks=(0, 50, 100))
     return dict(zip(shares.inputs, layers, strict=False))
@@ -79,4 +80,4 @@ def _shares(shares: Shares, colours: dict[str, str], ax: Axes) -> dict[str, Arti
 def _legend(ax: Axes, artists: dict[str, Artist]) -> None:
     if artists:
         labels = [style.plain(name[:_LONGEST_LABEL]) for name in artists]
-        ax.legend(artists.values(), labels, bbox_to_anchor=(1.02, 1), **_LEGEND)
+        ax.legend(artists.values(), labels, loc="upper left", bbox_to_anchor=(1.02, 1), **_LEGEND)
