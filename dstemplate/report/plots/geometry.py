@@ -232,7 +232,9 @@ def _existence(existence: Existence, ax: Axes) -> None:
         [(each.greater, each.lesser) for each in conditions], posinf=1e300, neginf=-1e300
     )
     margins = -np.diff(sides)[:, 0] / np.maximum(np.abs(sides).sum(axis=1), 1e-300)
-    names = [plain(f"{each.silent}: {each.statement}") for each in conditions]
+    names = [
+        plain(f"{each.silent}: {each.statement}").replace(" > ", "\n> ") for each in conditions
+    ]
     ax.barh(names, margins, color=[GREEN if each.holds else RED for each in conditions])
     ax.axvline(0, color=INK, lw=0.8)
     ax.set(xlim=(-1, 1), xlabel="(left - right) / (|left| + |right|)")

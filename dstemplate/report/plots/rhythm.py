@@ -27,6 +27,8 @@ def _spikes(train: Spikes, ax: Axes, **style: Any) -> None:
     intervals = train.intervals
     ax.plot(train.times[: len(intervals)], intervals, **{"marker": ".", "linestyle": "", **style})
     ax.set(xlabel=_timed("time", train.time_unit), ylabel=_timed("interval", train.time_unit))
+    ax.update_datalim([(0, 0)], updatex=False)
+    ax.autoscale_view()
     ax.set_ylim(bottom=0)
 
 
