@@ -186,12 +186,14 @@ def _beside_transient(
     if once:
         run = _until(hybrid, run, _return(run))
     if patience is None and run.completed and run.orbit.end >= full.end - 1e-9 * abs(full.end):
-        # A wait is no fault where the full model waits too, as after a stimulus.
+        # A wait is no fault where the full model waits too, as after a stimulus; nor is a
+        # last false start, at about the time when the full model stops.
         ended, regime = _stays(hybrid, full), run.visits[-1].regime
         if len(ended) >= len(run.visits):
             stays = [end - start for motif, start, end in ended if motif == regime]
             longest = _PATIENCE * max(stays, default=0)
-            if ended[-1].end - run.visits[-1].start > longest:
+            is_over = ended[-1].end - run.visits[-1].start <= longest
+            if not (is_over and regime == hybrid.template.start and len(run.visits) > 1):
                 run = hybrid.read(run.orbit, longest)
     return _single_pass(hybrid, full, run)
 
