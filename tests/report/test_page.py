@@ -119,6 +119,15 @@ def test_a_long_run_makes_a_small_page_with_all_its_spikes(squid, page_of):
     assert f"The first 150 of {len(scales.epochs)} epochs" in page
 
 
+@pytest.mark.slow
+def test_an_inferred_template_comes_with_its_trade_off(squid, page_of):
+    found = dst.explain("wang-buzsaki", template="infer", budget=5, report=False)
+    (section,) = re.findall('(?s)<section id="trade-off">.*?</section>', page_of(found))
+    assert found.inference.verdict in words(section)
+    assert "<td>chosen</td>" in section
+    assert 'id="trade-off"' not in page_of(squid)
+
+
 def test_equations_are_set_as_in_a_paper():
     text = "par C=1,gNa=1,eps=1,taum=2\nv'=(eps-gNa*v^3)/C\nx'=if(v<1)then(-2e-7)else(x/taum)"
     voltage, other = equations(dst.loads(text), ["v", "x"])

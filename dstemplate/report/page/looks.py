@@ -19,9 +19,9 @@ def motif_colours(motifs: Iterable[str]) -> dict[str, str]:
 
 
 def symbol_colours(scales: Dominance) -> dict[str, str]:
-    """Each input's colour, by the name that stands for it in the equations."""
+    """Each input's colour, by its own name and by that which stands for it in the equations."""
     own, inputs = colours(scales.inputs), scales.decomposition.inputs
-    return {each.value.name: own[name] for name, each in inputs.items() if each.value.is_Symbol}
+    return own | {each.value.name: own[n] for n, each in inputs.items() if each.value.is_Symbol}
 
 
 def heading(system: System, name: str) -> str:
