@@ -60,10 +60,11 @@ def find_drive(orbit: Orbit, voltage: str | None = None) -> Drive | None:
     span = reversal_span(orbit, parts) or float(np.abs(orbit[parts.voltage]).max()) or 1.0
     rest, tau = orbit[parts.voltage][-1], abs(orbit[parts.tau][-1])
     duration = max(parts.system.duration or 0, 200 * tau if np.isfinite(tau) else 1)
+    steps = int(np.clip(_BUDGET / (12 * len(parts.system.variables)), 2000, _MOST_STEPS))
 
     def run(values: dict[str, float]) -> Orbit:
         changed = parts.system.set(values)
-        return simulate(changed, duration, tol=1e-6, max_steps=_MOST_STEPS, check=False)
+        return simulate(changed, duration, tol=1e-6, max_steps=steps, check=False)
 
     undriven = run({})
     resting = undriven.replace(y=np.tile(orbit.y[-1], (len(undriven.t), 1)))

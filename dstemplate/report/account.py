@@ -187,7 +187,8 @@ def hybrid(found: Explanation) -> Iterator[str]:
         yield f"{model} fails: {comparison.reason.rstrip('.')}."
         return
     if comparison.period and comparison.full_period:
-        periods = f"{_time(found, comparison.period)} against {comparison.full_period:.5g}"
+        full = _amount(found, comparison.full_period, "", 5)
+        periods = f"{_time(found, comparison.period)} against {full}"
         paced = ", but the stimulus paces both" * (found.stimulus == "periodic")
         yield f"{model} has a period of {periods} ({comparison.period_error:+z.1%}){paced}."
     else:

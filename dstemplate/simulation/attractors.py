@@ -23,8 +23,9 @@ from dstemplate.simulation.traces import Trace
 from dstemplate.system.evaluation import Array
 from dstemplate.system.system import System
 
-#: Work is counted in steps times variables: all that a search may take, and its longest look.
-_BUDGET, _LONGEST_LOOK = 6e6, 2e6
+#: Work is counted in steps times variables: all that a search may take, its longest look, and a
+#: run under the model's own stimulus.
+_BUDGET, _LONGEST_LOOK, _OWN_RUN = 6e6, 2e6, 2e6
 _FIRST_LOOK, _STRETCH = 1000, 5000  # steps
 
 #: Bursts that never repeat exactly still have a period if their cycles differ by this share.
@@ -42,28 +43,34 @@ def limit_cycle(system: System, *, tol: float = 1e-9, effort: float = 1.0) -> Or
 
     Args:
         tol: The integrator's tolerance.
-        effort: A factor on the work allowed before the activity is called irregular.
+        effort: A factor on the work allowed before the activity is called irregular, or a
+            long run under a stimulus is cut short.
     """
     check_positive("the effort", effort)
     loop = feedback(system)
     stimulus = drive(system, loop)
     if stimulus.kind in ("protocol", "noise"):
-        run = _own_run(system, stimulus, tol)
+        run = _own_run(system, stimulus, tol, effort)
         return run.replace(activity=activity_of_run(run, loop, stimulus))
     return _Search(system, loop, stimulus, tol, effort).attractor()
 
 
-def _own_run(system: System, stimulus: Drive, tol: float) -> Orbit:
+def _own_run(system: System, stimulus: Drive, tol: float, effort: float) -> Orbit:
     """The file's own run; without one, a run past the last of some pulses, or a first stretch."""
     if system.duration:
-        return simulate(system, tol=tol)
+        steps = int(effort * max(_OWN_RUN / len(system.variables), _STRETCH))
+        run = _look(system, system.start_time, steps, tol, system.duration)
+        if run.outcome != "step limit":
+            return run
+        part = f"{run.end - run.start:.6g} of the model's {system.duration:g}"
+        return run.replace(outcome="completed", reason=f"the run is long: this is the first {part}")
     if 0 < len(stimulus.changes) < 500 and stimulus.changes[-1] < FOREVER / 1e3:
         return simulate(system, 2 * (stimulus.changes[-1] - min(system.start_time, 0)), tol=tol)
     return _look(system, system.start_time, _STRETCH, tol).replace(outcome="completed", reason="")
 
 
-def _look(system: System, t0: float, steps: int, tol: float) -> Orbit:
-    look = simulate(system, FOREVER, t0=t0, tol=tol, max_steps=steps, check=False)
+def _look(system: System, t0: float, steps: int, tol: float, time: float = FOREVER) -> Orbit:
+    look = simulate(system, time, t0=t0, tol=tol, max_steps=steps, check=False)
     if look.outcome in ("chatter", "blow-up"):
         raise IntegrationError(f"{system.name}: {look.reason}", look.outcome)
     return look
@@ -176,6 +183,16 @@ class _Search:
         self.next_leap = 3 * self.spent
         return None
 
+    def _entrained(self, returns: Returns) -> int | None:
+        """In how few periods of the forcing the voltage has lately repeated, to 1% of its range."""
+        look, t, voltage = returns.orbit, returns.t, self.loop.voltage
+        for lag in range(1, min(len(t) // 4, 4) + 1):
+            times = np.linspace(t[-3 * lag], t[-1], 2000 * lag)
+            now, before = (look.at(voltage, times - shift) for shift in (0, t[lag] - t[0]))
+            if np.std(now - before) < 0.01 * np.ptp(now):
+                return lag
+        return None
+
     def _unsettled(self, returns: Returns, ending: Ending) -> Orbit:
         """The best account of activity that did not close."""
         look, t, forced = returns.orbit, returns.t, bool(self.stimulus.period)
@@ -186,6 +203,9 @@ class _Search:
             cycle = self._named(one_cycle(look, t[-1 - lag], t[-1], self.loop, self.tol))
             loose = f"the cycle closes only to {returns.gaps[lag - 1]:.1e} of its swing"
             return cycle.replace(reason=loose if returns.gaps[lag - 1] > 1e-4 else "")
+        if forced and (lag := self._entrained(returns)):
+            cycle = self._named(one_cycle(look, t[-1 - lag], t[-1], self.loop, self.tol))
+            return cycle.replace(reason="the voltage repeats, but slow variables still drift")
         times = np.concatenate(self.times)
         times = times[len(times) // 4 :]
         pause = np.diff(times).max(initial=0) / 2

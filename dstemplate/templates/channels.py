@@ -57,11 +57,13 @@ def delayed_rectifier(casting: Casting) -> str:
     """The activation gate of the outward current that opens most within a spike, after a delay.
 
     The step starts near threshold and lasts three time constants of sodium inactivation, in which
-    slow currents hardly move. An A current, which inactivates below threshold, is the last choice.
+    slow currents hardly move. An A current, which inactivates below threshold, is the last choice,
+    and a gate that opens an inward current too, as in a calcium channel that passes K, is none.
     """
     clamp, m = casting(Clamp), casting(_sodium_gate)
     hold, step = (clamp.voltages[0] + 2 * m.half) / 3, clamp.spike(m)
-    delayed = [gate for gate in clamp.gates if clamp.tau(gate, step) > 0]
+    inward = {gate.name for gate in clamp.gates if clamp.reversals[gate.current] > m.half}
+    delayed = [g for g in clamp.gates if clamp.tau(g, step) > 0 and g.name not in inward]
     outward = [g for g in delayed if g.activates and clamp.reversals[g.current] < m.half]
     if not outward:
         raise UnboundRole("no outward current is opened by depolarisation after a delay")

@@ -156,3 +156,17 @@ def test_a_ripple_is_no_spike():
     found = dst.explain(squid("I*sin(t/9)").set(I=1), report=False)
     assert "periodic stimulus, v oscillates every 56.549 time units, without" in str(found)
     assert (found.inference, found.comparison, len(found.spikes)) == (None, None, 0)
+
+
+def test_a_very_long_run_under_a_stimulus_is_cut_short_with_a_note():
+    cell = squid("I*heav(t-10)").replace(duration=1e9)
+    run = dst.limit_cycle(cell, effort=0.01)
+    assert (run.activity, run.outcome) == ("spiking", "completed")
+    assert run.reason == f"the run is long: this is the first {run.end:.6g} of the model's 1e+09"
+
+
+def test_a_paced_cell_that_drifts_slowly_is_not_irregular():
+    text = SQUID.replace("STIMULUS", "I*heav(2-mod(t,50))+pump").replace("S", "1")
+    cycle = dst.limit_cycle(dst.loads(text + "pump'=1e-6*n"), effort=0.05)
+    assert (cycle.activity, cycle.period) == ("spiking", pytest.approx(50))
+    assert "still drift" in cycle.reason
