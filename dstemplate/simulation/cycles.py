@@ -27,7 +27,7 @@ def one_cycle(orbit: Orbit, start: float, end: float, loop: Feedback, tol: float
         if gap(before, loop, tol) < 1e3 * tol:
             return before
     # A restart must lie within a step, clear of events; with delays it would lose the past.
-    step = max(np.searchsorted(orbit.t, trough - _MARGIN * period) - 2, 0)
+    step = max(int(np.searchsorted(orbit.t, trough - _MARGIN * period)) - 2, 0)
     t0 = orbit.start if loop.delayed or not step else orbit.t[step : step + 2].mean()
     time = trough + (1 + _MARGIN) * period - t0
     longer = simulate(orbit.system, time, start=orbit.state(t0), t0=t0, tol=tol)

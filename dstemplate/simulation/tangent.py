@@ -42,7 +42,7 @@ def saltation_name(switch: Expr) -> str:
 
 def tangent_system(system: System, vectors: int = 1) -> System:
     """The System's variables, then those of each perturbation, which start at 0."""
-    tangent = _tangent_system(system, vectors).set(system.parameters | system.initial)
+    tangent = _tangent_system(system, vectors).set({**system.parameters, **system.initial})
     if (tangent.name, tangent.start_time) == (system.name, system.start_time):
         return tangent
     return tangent.replace(name=system.name, start_time=system.start_time)

@@ -32,21 +32,22 @@ class Transitions:
     """
 
     def __init__(self, cycle: Orbit, columns: list[int]) -> None:
-        assert cycle.period is not None
+        period = cycle.period
+        assert period is not None
         self.cycle, self.columns = cycle, columns
         self.size = np.abs(cycle.y[:, columns]).max(axis=0) + 1e-12
         grid = cycle.grid(max(1, 200 // len(cycle.t)))
         widest = np.argmax(np.diff(grid))
-        start, margin = grid[widest : widest + 2].mean(), 1e-7 * cycle.period
+        start, margin = grid[widest : widest + 2].mean(), 1e-7 * period
 
         def unrolled(t: Array) -> Array:
-            return np.sort(np.where(t < start, t + cycle.period, t))
+            return np.sort(np.where(t < start, t + period, t))
 
         jumps, t = unrolled(_jump_times(cycle)), unrolled(grid[1:])
         opens = jumps[np.diff(jumps, prepend=-np.inf) > 4 * margin] - margin
         closes = jumps[np.diff(jumps, append=np.inf) > 4 * margin] + margin
         t = t[np.searchsorted(opens, t) == np.searchsorted(closes, t)]
-        self.t = np.unique(np.r_[start, t, opens, closes, start + cycle.period])
+        self.t = np.unique(np.r_[start, t, opens, closes, start + period])
         self.matrices = self.between(self.t[:-1], self.t[1:])
         for _ in range(4):
             self._refine(opens)
