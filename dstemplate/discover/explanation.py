@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,12 +18,13 @@ from dstemplate.dominance.scales import Dominance, dominant_scales
 from dstemplate.dominance.summary import makes_spikes, reversal_span
 from dstemplate.errors import Error, InputError
 from dstemplate.formats.loading import load
-from dstemplate.hybrid.build import build
+from dstemplate.hybrid.build import hybrid_of
 from dstemplate.hybrid.comparison import Comparison, compare
 from dstemplate.progress import notice
 from dstemplate.rhythm.trains import Spikes, spikes
 from dstemplate.simulation.attractors import limit_cycle
-from dstemplate.simulation.feedback import drive, feedback
+from dstemplate.simulation.feedback import feedback
+from dstemplate.simulation.forcing import forcing
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.simulation.traces import reset_times
 from dstemplate.system.polarity import upright
@@ -103,7 +104,7 @@ class Explanation(Viewable):
     @cached_property
     def stimulus(self) -> str:
         """How the model is driven: ``constant``, ``periodic``, ``protocol`` or ``noise``."""
-        return drive(self.orbit.system, feedback(self.orbit.system, self.voltage)).kind
+        return forcing(self.orbit.system, feedback(self.orbit.system, self.voltage)).kind
 
     def to_pandas(self) -> pandas.DataFrame:
         """The table of epochs."""
@@ -205,14 +206,10 @@ def _if_possible(
 
 def _tested(found: Explanation) -> Explanation:
     """Run the hybrid, if the orbit enters the template and the template reduces anything."""
-    match, template, orbit = found.match, found.match.template, found.match.orbit
-    if match.entry_time is None or all(
-        m.reduction == Reduction() for m in template.motifs.values()
-    ):
+    match, motifs = found.match, found.match.template.motifs.values()
+    if match.entry_time is None or all(motif.reduction == Reduction() for motif in motifs):
         return found
-    settings: dict[str, Any] = {"roles": match.roles, "sigma": match.sigma, "gamma": match.gamma}
-    hybrid = build(orbit.system, template, orbit=orbit, at=match.entry_time, **settings)
-    return dataclasses.replace(found, comparison=compare(hybrid, orbit))
+    return dataclasses.replace(found, comparison=compare(hybrid_of(match), match.orbit))
 
 
 def _inferred(found: Explanation, budget: float) -> Explanation:

@@ -11,8 +11,10 @@ import numpy as np
 
 from dstemplate.dominance.decomposition import Decomposition, decompose
 from dstemplate.dominance.summary import SPIKE, reversal_span
+from dstemplate.rounding import rounded
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.simulation.run import simulate
+from dstemplate.simulation.traces import peaks
 from dstemplate.system.expressions import Expr, symbol
 from dstemplate.system.system import System
 
@@ -73,7 +75,7 @@ def find_drive(orbit: Orbit, voltage: str | None = None) -> Drive | None:
     best, spent = None, 0
     for name, values, enough in islice(trials, _MOST_PARAMETERS):
         best = best or (None if already else Drive(name))
-        for value in (float(f"{value:.2g}") for value in values):
+        for value in (rounded(value, 2) for value in values):
             if spent > _BUDGET:
                 return best
             tried = run({name: value})
@@ -124,11 +126,4 @@ def _amplitudes(system: System, quantity: Expr) -> Iterator[tuple[str, Expr]]:
 
 def _count_spikes(v: np.ndarray, rest: float, height: float) -> int:
     """How often the voltage rises by ``height``, to above rest, and falls by as much again."""
-    count, low, high, rising = 0, v[0], v[0], False
-    for value in v.tolist():
-        if rising and value < high - height:
-            count, low, rising = count + (high > rest + height), value, False
-        elif not rising and value > low + height:
-            high, rising = value, True
-        low, high = min(low, value), max(high, value)
-    return int(count)
+    return sum(int(v[top] > rest + height) for _, top in peaks(v, height))

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from dstemplate.simulation.feedback import Drive, Feedback
+from dstemplate.simulation.feedback import Feedback
+from dstemplate.simulation.forcing import Forcing
 from dstemplate.simulation.linearisation import jacobians, magnitudes
 from dstemplate.simulation.orbit import Activity, Orbit
 from dstemplate.simulation.traces import Trace, peaks
@@ -55,16 +56,16 @@ def activity_of_cycle(cycle: Orbit, voltage: str) -> Activity:
     return "bursting" if paused else "spiking"
 
 
-def activity_of_run(run: Orbit, loop: Feedback, drive: Drive) -> Activity:
+def activity_of_run(run: Orbit, loop: Feedback, stimulus: Forcing) -> Activity:
     """What a cell does under a stimulus. A pause that the stimulus makes is no sign of bursting."""
     if not fires(run, loop):
         return "rest"
-    if drive.kind == "noise":
+    if stimulus.kind == "noise":
         return "irregular"
     times = peak_times(run, loop.voltage)
     intervals = np.diff(times)
-    changes = np.searchsorted(drive.changes, times)
-    undisturbed = changes[3:] == changes[:-3] if len(drive.changes) < 500 else True
+    changes = np.searchsorted(stimulus.changes, times)
+    undisturbed = changes[3:] == changes[:-3] if len(stimulus.changes) < 500 else True
     pauses = intervals[1:-1] > np.maximum(PAUSE * intervals[2:], intervals[:-2])
     return "bursting" if np.any(pauses & undisturbed) else "spiking"
 

@@ -14,7 +14,8 @@ from dstemplate.checks import check_positive
 from dstemplate.errors import IntegrationError
 from dstemplate.simulation.activity import activity_of_cycle, activity_of_run, fires
 from dstemplate.simulation.cycles import depends_on_tolerance, gap, one_cycle
-from dstemplate.simulation.feedback import FOREVER, Drive, Feedback, drive, feedback, timeless
+from dstemplate.simulation.feedback import Feedback, feedback
+from dstemplate.simulation.forcing import FOREVER, Forcing, forcing, timeless
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.simulation.rest import Ending
 from dstemplate.simulation.returns import Returns
@@ -48,14 +49,14 @@ def limit_cycle(system: System, *, tol: float = 1e-9, effort: float = 1.0) -> Or
     """
     check_positive("the effort", effort)
     loop = feedback(system)
-    stimulus = drive(system, loop)
+    stimulus = forcing(system, loop)
     if stimulus.kind in ("protocol", "noise"):
         run = _own_run(system, stimulus, tol, effort)
         return run.replace(activity=activity_of_run(run, loop, stimulus))
     return _Search(system, loop, stimulus, tol, effort).attractor()
 
 
-def _own_run(system: System, stimulus: Drive, tol: float, effort: float) -> Orbit:
+def _own_run(system: System, stimulus: Forcing, tol: float, effort: float) -> Orbit:
     """The file's own run; without one, a run past the last of some pulses, or a first stretch."""
     if system.duration:
         steps = int(effort * max(_OWN_RUN / len(system.variables), _STRETCH))
@@ -80,7 +81,7 @@ class _Search:
     """The looks at one model, and what has been learnt from them."""
 
     def __init__(
-        self, system: System, loop: Feedback, stimulus: Drive, tol: float, effort: float
+        self, system: System, loop: Feedback, stimulus: Forcing, tol: float, effort: float
     ) -> None:
         self.system, self.loop, self.stimulus, self.tol = system, loop, stimulus, tol
         self.budget = effort * _BUDGET / max(len(system.variables), 4)

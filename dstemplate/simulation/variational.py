@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 from dstemplate.checks import check_positive
 from dstemplate.errors import InputError, ModelWarning
 from dstemplate.simulation.attractors import limit_cycle
-from dstemplate.simulation.feedback import Feedback, drive, feedback
+from dstemplate.simulation.feedback import Feedback, feedback
+from dstemplate.simulation.forcing import forcing
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.simulation.tangent import propagate, tangent_system
 from dstemplate.simulation.transitions import Transitions
@@ -132,7 +133,7 @@ def adjoint(orbit: Orbit | System) -> Adjoint:
     """The periodic solution of ``Z' = -(∂f/∂x)ᵀ Z`` along a cycle, with its jumps."""
     cycle = as_cycle(orbit, "An adjoint")
     system, loop = cycle.system, _loop(cycle.system)
-    if drive(system, loop).kind != "constant":
+    if forcing(system, loop).kind != "constant":
         raise InputError(f"{system.name} is forced, so no kick shifts its phase for good")
     steps = Transitions(cycle, loop.columns)
     flow = Evaluator(system, system.equations.values())(cycle(steps.t[0]), steps.t[0])[loop.columns]

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from dstemplate.checks import check_choice
 from dstemplate.errors import InputError
 from dstemplate.simulation.attractors import limit_cycle
-from dstemplate.simulation.feedback import drive, feedback
+from dstemplate.simulation.feedback import feedback
+from dstemplate.simulation.forcing import forcing
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.simulation.tangent import propagate
 from dstemplate.simulation.variational import growth_rates
@@ -129,7 +130,7 @@ def _obstacle_to_floquet(orbit: Orbit, along: System, tol: float) -> str | None:
     if orbit.period is None or orbit.reason:
         return orbit.reason or f"its activity is {orbit.activity}"
     system = orbit.system
-    is_free = drive(system, feedback(system)).kind == "constant"
+    is_free = forcing(system, feedback(system)).kind == "constant"
     largest = abs(_multipliers(along, orbit, tol)[0])
     if is_free and abs(largest - 1) > 0.02:
         return f"it is so sensitive that the multiplier which should be 1 is {largest:.3g}"
