@@ -55,13 +55,13 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Integrate a model, and report its voltage's range and spikes."""
-    from dstemplate.system.voltage import voltages
+    from dstemplate.system.voltage import leading_variable
 
     check_outputs(out)
     if threshold is not None and not math.isfinite(threshold):
         raise InputError(f"--threshold must be a finite number, not {threshold}")
     system = loaded(model, values, preset, voltage)
-    name = (voltages(system) or system.variables)[0]
+    name = leading_variable(system)
     if time is None and system.duration is None:
         cycle = dst.limit_cycle(system.replace(voltage=name))
         time = 10 * cycle.period if cycle.period else cycle.end - cycle.start

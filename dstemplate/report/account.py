@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dstemplate.discover.explanation import Explanation
+from dstemplate.report.style import with_unit
 from dstemplate.rhythm.bursting import bursts
 from dstemplate.rhythm.trains import spikes
+from dstemplate.rounding import rounded
 from dstemplate.system.voltage import voltages
 from dstemplate.templates.match import Finding, Match
 
@@ -278,8 +280,7 @@ def _shares(shares: Mapping[str, float]) -> str:
 
 
 def _amount(found: Explanation, value: float, name: str, digits: int = 4) -> str:
-    rounded = float(f"{value:.{digits}g}")
-    return f"{rounded:.10g} {found.system.units.get(name, '')}".strip()
+    return f"{rounded(value, digits):.10g} {found.system.units.get(name, '')}".strip()
 
 
 def _time(found: Explanation, value: float) -> str:
@@ -287,7 +288,7 @@ def _time(found: Explanation, value: float) -> str:
 
 
 def _heading(found: Explanation, text: str, name: str) -> str:
-    return f"{text} ({found.system.units[name]})" if name in found.system.units else text
+    return with_unit(text, found.system.units.get(name))
 
 
 def _counted(count: int, noun: str) -> str:

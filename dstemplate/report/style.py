@@ -46,7 +46,15 @@ def plain(text: str) -> str:
     return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
+def with_unit(text: str, unit: str | None) -> str:
+    return f"{text} ({unit})" if unit else text
+
+
+def heading(system: System, name: str) -> str:
+    """The name of a quantity, or ``time`` for ``t``, with its unit if that is known."""
+    return with_unit("time" if name == "t" else name, system.units.get(name))
+
+
 def label(system: System, name: str) -> str:
-    """An axis label for a quantity, or for ``t``, with its unit if that is known."""
-    text = "time" if name == "t" else name
-    return plain(f"{text} ({system.units[name]})" if name in system.units else text)
+    """That heading as the label of a matplotlib axis."""
+    return plain(heading(system, name))

@@ -107,7 +107,7 @@ def _axis(found: Explanation, name: str) -> dict[str, Any]:
 
 
 def _label(found: Explanation, name: str) -> str:
-    return looks.heading(found.system, name)[:_LONGEST_NAME]
+    return style.heading(found.system, name)[:_LONGEST_NAME]
 
 
 def _trace(trace: Trace) -> dict[str, Any]:

@@ -7,7 +7,6 @@ from itertools import cycle
 
 from dstemplate.dominance.scales import Dominance
 from dstemplate.report.style import PALETTE, colours
-from dstemplate.system.system import System
 
 #: The inputs that are too small to be named.
 PALE = "#DDDDDD"
@@ -22,9 +21,3 @@ def symbol_colours(scales: Dominance) -> dict[str, str]:
     """Each input's colour, by its own name and by that which stands for it in the equations."""
     own, inputs = colours(scales.inputs), scales.decomposition.inputs
     return own | {each.value.name: own[n] for n, each in inputs.items() if each.value.is_Symbol}
-
-
-def heading(system: System, name: str) -> str:
-    """The name of a quantity, or ``time`` for ``t``, with its unit if that is known."""
-    text = "time" if name == "t" else name
-    return f"{text} ({system.units[name]})" if name in system.units else text

@@ -16,11 +16,10 @@ from dstemplate.geometry.half_centers import HalfCenter
 from dstemplate.geometry.planes import PhasePlane, Snapshots, phase_plane
 from dstemplate.geometry.windows import around
 from dstemplate.report.plots import draw
-from dstemplate.report.style import FAINT, INK, PALETTE, label, plain
+from dstemplate.report.style import BLUE, FAINT, GREEN, INK, PINK, RED, label, plain
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.expressions import Expr
 
-BLUE, RED, GREEN, PURPLE = PALETTE[:4]
 LEGEND: dict[str, Any] = {"frameon": True, "framealpha": 0.85, "edgecolor": "none"}
 
 
@@ -143,7 +142,7 @@ def _equilibria(diagram: Equilibria, ax: Axes, y: str | None = None, legend: boo
         for points, unstable in branch.stretches():
             dashes, name = ("--", "unstable") if unstable else ("-", "stable")
             ax.plot(branch[x][points], branch[y][points], color=INK, ls=dashes, label=name)
-    marks = {"fold": ("D", BLUE), "hopf": ("o", RED), "branch point": ("s", PURPLE)}
+    marks = {"fold": ("D", BLUE), "hopf": ("o", RED), "branch point": ("s", PINK)}
     for point in diagram.bifurcations:
         marker, colour = marks[point.kind]
         hopf = f"{'sub' if point.subcritical else 'super'}critical Hopf"

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from dstemplate.report.plots import draw
-from dstemplate.report.style import FAINT, PALETTE, plain
+from dstemplate.report.style import BESIDE, BLUE, FAINT, RED, plain, with_unit
 from dstemplate.rhythm.bursting import Bursts
 from dstemplate.rhythm.lags import Phases
 from dstemplate.rhythm.responses import PhaseResponse
@@ -18,7 +18,7 @@ from dstemplate.system.voltage import find_voltage
 
 
 def _timed(what: str, unit: str) -> str:
-    return plain(f"{what} ({unit})" if unit else what)
+    return plain(with_unit(what, unit))
 
 
 @draw.register
@@ -38,9 +38,9 @@ def _bursts(found: Bursts, ax: Axes, **style: Any) -> None:
     for row, (onset, train, cut) in enumerate(
         zip(found.onsets, found.trains, found.cut, strict=True)
     ):
-        colour = FAINT if cut.any() else PALETTE[0]
+        colour = FAINT if cut.any() else BLUE
         ax.vlines(train - onset, row - 0.35, row + 0.35, **{"color": colour, **style})
-    ax.plot(found.periods, range(len(found)), ">", color=PALETTE[1], label="next onset")
+    ax.plot(found.periods, range(len(found)), ">", color=RED, label="next onset")
     ax.set(xlabel=_timed("time since the onset", found.spikes.time_unit), ylabel="burst")
     ax.set_ylim(max(len(found), 1) - 0.5, -0.5)
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -79,4 +79,4 @@ def _response(response: PhaseResponse, ax: Axes, voltage: bool = True, **style: 
         xlabel=plain(f"phase, from {response.marker}"),
         ylabel=plain(f"shift (periods{per})\n{response.positive} is positive"),
     )
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    ax.legend(**BESIDE)

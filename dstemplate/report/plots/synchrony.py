@@ -10,7 +10,7 @@ from matplotlib.colors import ListedColormap
 
 from dstemplate.errors import InputError
 from dstemplate.report.plots import draw
-from dstemplate.report.style import FAINT, INK, PALETTE, label, plain
+from dstemplate.report.style import BLUE, FAINT, INK, PALETTE, RED, label, plain
 from dstemplate.synchrony.drifts import Drift
 from dstemplate.synchrony.exponents import Stability
 from dstemplate.synchrony.holding import Hold
@@ -21,8 +21,6 @@ from dstemplate.synchrony.zones import Basin, Zone
 from dstemplate.system.evaluation import Array
 from dstemplate.system.system import System
 from dstemplate.system.voltage import find_voltage
-
-BLUE, RED = PALETTE[:2]
 
 
 def _broken(points: Array, lags: Array) -> Array:

@@ -64,8 +64,8 @@ def _map(
 def _curve(ax: Axes, data: xarray.Dataset, of: str, axis: str) -> None:
     x, y, holds = data[axis].values, data[of].values, data["holds"].values.astype(bool)
     ax.plot(x, y, color=style.FAINT)
-    ax.plot(x[holds], y[holds], ".", color=style.PALETTE[0], label="holds")
-    ax.plot(x[~holds], y[~holds], "x", color=style.PALETTE[1], markersize=4, label="fails")
+    ax.plot(x[holds], y[holds], ".", color=style.BLUE, label="holds")
+    ax.plot(x[~holds], y[~holds], "x", color=style.RED, markersize=4, label="fails")
     if of != "period":
         ax.axhline(0, color=style.INK, linewidth=0.6)
     ax.set_ylabel(_TITLES.get(of, of))
@@ -96,7 +96,7 @@ def _categories(ax: Axes, data: xarray.Dataset, of: str, axes: list[str]) -> Non
     ax.pcolormesh(data[axes[0]], rows, codes, cmap=palette, vmin=-0.5, vmax=len(names) - 0.5)
     labels = [style.plain(textwrap.fill(name or "none", 30)) for name in names]
     keys = [Patch(facecolor=colours[name], edgecolor=style.FAINT) for name in names]
-    ax.legend(keys, labels, title=_TITLES.get(of, of), loc="upper left", bbox_to_anchor=(1, 1))
+    ax.legend(keys, labels, title=_TITLES.get(of, of), **style.BESIDE)
 
 
 @draw.register
@@ -106,9 +106,9 @@ def _fit(found: Fit, ax: Axes) -> None:
     span = 3 * after.period if after.period else after.end - after.start
     for orbit, colour, name in (
         (limit_cycle(found.start), style.FAINT, "before"),
-        (after, style.PALETTE[0], "fitted" if found.succeeded else "best found (failed)"),
+        (after, style.BLUE, "fitted" if found.succeeded else "best found (failed)"),
     ):
         t = np.linspace(0, span if orbit.period else min(span, orbit.end - orbit.start), 3000)
         ax.plot(t, orbit.at(voltage, orbit.start + t), color=colour, label=name)
     ax.set(xlabel=style.label(found.system, "t"), ylabel=style.label(found.system, voltage))
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    ax.legend(**style.BESIDE)
