@@ -15,6 +15,7 @@ from typing import NamedTuple
 import dstemplate as dst
 from benchmarks.measures import CORPUS, OUTPUT, Result
 from dstemplate.discover.inferred import Inference
+from dstemplate.models import leech_half_center_hybrid, pd_neuron_hybrid, pd_neuron_lumped
 
 #: Each model's largest acceptable dimension.
 SPIKERS = {
@@ -24,7 +25,7 @@ SPIKERS = {
     "leech-heart-interneuron": 5,
     "pd-neuron": 6,
 }
-HALF_CENTER_BUDGET = 120
+HALF_CENTER_BUDGET = 90
 HEADING = (
     "| Model | Activity | Met | Dimension | Motifs | Period | Waveform | Spikes | Global | CPU |\n"
     + "|---" * 10
@@ -55,8 +56,8 @@ class Row(NamedTuple):
             f"{found.dimension} of {found.full_dimension}",
             len(found.template),
             _per_cent(found.errors.period) if comparison.period or found.errors.period else "",
-            f"{found.errors.waveform:.0%}",
-            "" if spikes == ("1", "1") else " for ".join(spikes),
+            f"{found.errors.waveform:.0%}" if comparison.completed else "",
+            "" if spikes in (("0", "0"), ("1", "1")) else " for ".join(spikes),
             _per_cent(rivals[0].errors.period) if rivals and comparison.period else "",
             f"{self.seconds:.0f}" + "*" * found.hurried,
         )
@@ -66,7 +67,7 @@ class Row(NamedTuple):
 def measure() -> Iterator[Result]:
     lines: list[str] = []
     with warnings.catch_warnings(action="ignore", category=dst.ModelWarning):
-        for part in (_spikers, _corpus, _bursters):
+        for part in (_spikers, _bursters, _corpus):
             lines += ["", HEADING]
             yield from part(lines)
             (OUTPUT / "inference.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
@@ -139,9 +140,24 @@ def _bursters(lines: list[str]) -> Iterator[Result]:
         _inferred("leech-half-center", dst.load("leech-half-center"), budget=HALF_CENTER_BUDGET),
     ]
     lines += map(str, rows)
+    lines += _by_hand(rows[0].orbit, rows[1].orbit)
     for row in rows:
         lines += ["", str(row.found.template)]
         yield Result(f"Period error (%), {row.name}", 100 * abs(row.found.errors.period), at_most=2)
+
+
+def _by_hand(pd: dst.Orbit, half_center: dst.Orbit) -> Iterator[str]:
+    """The published reductions, in the same columns."""
+    runs = {
+        f"by hand: {name}": (module.reduced().set(module.build().presets["burst"]), pd)
+        for name, module in (("PD model G", pd_neuron_lumped), ("PD model L", pd_neuron_hybrid))
+    }
+    runs["by hand: the leech ring"] = (leech_half_center_hybrid.reduced(), half_center)
+    for name, (hybrid, orbit) in runs.items():
+        found, dimensions = dst.hybrid.compare(hybrid, orbit), hybrid.dimensions.values()
+        size = f"{max(dimensions)} | {len(dimensions)} | {_per_cent(found.period_error or 0)}"
+        spikes = f"{_span(found.spikes)} for {_span(found.full_spikes)}"
+        yield f"| {name} | bursting | | {size} | | {spikes} | | |"
 
 
 def _per_cent(error: float) -> str:

@@ -100,7 +100,7 @@ class Yardstick:
             for first, last in zip(firsts[:-laps][-laps:], firsts[laps:][-laps:], strict=True)
         )
         period = max(cycles[recent] / self._cycle - 1, key=abs)
-        return Errors(float(period), waveform, round(max(counts[recent], key=abs)))
+        return Errors(float(period), waveform, round(counts[recent].mean()))
 
     def _of_transient(self, t: Array, v: Array) -> Errors:
         if t[-1] < self._ends[1] - 1e-6 * (self._ends[1] - self._ends[0]):

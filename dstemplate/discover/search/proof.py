@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from statistics import fmean
 from typing import NamedTuple
 
 from dstemplate.discover.search.domains import domains
@@ -79,5 +80,6 @@ def _errors(specimen: Specimen, comparison: Comparison) -> Errors:
     errors = specimen.yardstick.of(comparison.orbit)
     if errors == FAILED or comparison.period_error is None:
         return errors
-    extremes = (pick(comparison.spikes) - pick(comparison.full_spikes) for pick in (min, max))
-    return Errors(comparison.period_error, errors.waveform, max(extremes, key=abs))
+    picks: list[Callable[..., float]] = [min, max] if comparison.converged else [fmean]
+    gaps = (round(pick(comparison.spikes) - pick(comparison.full_spikes)) for pick in picks)
+    return Errors(comparison.period_error, errors.waveform, max(gaps, key=abs))

@@ -19,10 +19,11 @@ from dstemplate.templates.rules import Rule
 
 MOTIF = "<motif>"
 _EXIT = ("signal", "sign", "level")
+_WAYS = ("branch", "pause")
 
 
 class Sandbox:
-    """The model with a counter of motifs, a store for each frozen input, and two events."""
+    """The model with a counter of motifs, a store for each frozen input, and three events."""
 
     def __init__(
         self,
@@ -34,7 +35,9 @@ class Sandbox:
     ) -> None:
         self._member, self._exits, self._motifs = member, exits, motifs
         self._signals = list(dict.fromkeys(each.signal for each in exits))
-        self._settings = dict.fromkeys([*(f"<branch {part}>" for part in _EXIT), "<loop>"], 0.0)
+        self._settings = {f"<{way} {part}>": 0.0 for way in _WAYS for part in _EXIT} | {
+            "<loop>": 0.0
+        }
         self._definitions: dict[str, Expr] = {}
         parts, model = member.parts, member.orbit.system
 
@@ -65,6 +68,7 @@ class Sandbox:
         """The hybrid of a plan, in its first motif, at the full orbit's state at some time."""
         skeleton, state = plan.skeleton, self._member.orbit.state(start)
         values = {"<loop>": skeleton.loop, **self._exit(skeleton.branch, "<branch {}>"), **state}
+        values |= self._exit((*skeleton.exits, NEVER)[skeleton.loop], "<pause {}>")
         for motif, (rule, modes) in enumerate(zip(skeleton.exits, plan.modes, strict=True)):
             values |= self._exit(rule, f"<{{}} in {motif}>")
             values |= {f"<mode {unit} in {motif}>": mode for unit, mode in enumerate(modes)}
@@ -100,18 +104,28 @@ class Sandbox:
             return symbol("<rate>")
         return symbol(signal) if isinstance(signal, str) else signal.margin(context)
 
-    def _events(self, signals: dict[int, Expr]) -> tuple[Event, Event]:
+    def _events(self, signals: dict[int, Expr]) -> list[Event]:
+        """The present motif's exit, the branch, and the exit of the motif that the branch enters.
+
+        The last is apart, since the first would take the jump into that motif for a crossing.
+        """
+
         def function(signal: Expr, sign: Expr, level: Expr) -> Expr:
             return sign * (_choice(signal, signals) - level)
 
-        loop = symbol("<loop>")
-        own = function(*map(self._by_motif, _EXIT))
-        branch = function(*(symbol(f"<branch {part}>") for part in _EXIT))
-        at_fork = call("equal", symbol(MOTIF) + 1, loop)
-        return (
-            Event("<exit>", own, 1, {**self._stores, MOTIF: self._by_motif("next")}),
-            Event("<branch>", branch, 1, {**self._stores, MOTIF: loop}, armed=at_fork),
+        motif, loop = symbol(MOTIF), symbol("<loop>")
+        onward, in_pause = (
+            {**self._stores, MOTIF: self._by_motif("next")},
+            call("equal", motif, loop),
         )
+        own = function(*map(self._by_motif, _EXIT))
+        branch, pause = (function(*(symbol(f"<{way} {part}>") for part in _EXIT)) for way in _WAYS)
+        at_fork = call("equal", motif + 1, loop)
+        return [
+            Event("<exit>", own, 1, onward, armed=1 - in_pause),
+            Event("<branch>", branch, 1, {**self._stores, MOTIF: loop}, armed=at_fork),
+            Event("<pause>", pause, 1, onward, armed=in_pause),
+        ]
 
 
 def _choice(index: Expr, forms: dict[int, Expr]) -> Expr:
