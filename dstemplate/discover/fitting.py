@@ -24,7 +24,7 @@ from dstemplate.simulation.feedback import feedback
 from dstemplate.simulation.linearisation import jacobians, magnitudes
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.evaluation import Array
-from dstemplate.system.system import System
+from dstemplate.system.system import System, check_system
 from dstemplate.templates.context import thresholds
 from dstemplate.templates.match import Match
 from dstemplate.templates.roles import Roles
@@ -127,6 +127,7 @@ def fit(
         evaluations: About how many attractors to try at most; by default 300 a free parameter.
         roles: The model's names for some roles. The others are found once, on the model as given.
     """
+    check_system(system)
     template, box = find_template(template), _Box(system, free)
     thresholds(sigma, gamma)
     check_positive("the period", period)

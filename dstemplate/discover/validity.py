@@ -18,7 +18,7 @@ from dstemplate.checks import check_tolerance
 from dstemplate.simulation.attractors import limit_cycle
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.simulation.sweeps import sweep
-from dstemplate.system.system import System
+from dstemplate.system.system import System, check_system
 from dstemplate.templates.context import thresholds
 from dstemplate.templates.match import Match
 from dstemplate.templates.roles import Roles
@@ -115,6 +115,7 @@ def validity_map(
         tol: The integrator's tolerance.
         workers, scheduler, path, progress: As for ``sweep``.
     """
+    check_system(system)
     began, template = time.perf_counter(), find_template(template)
     thresholds(sigma, gamma)
     check_tolerance(tol)

@@ -18,7 +18,7 @@ from dstemplate.dominance.measures import Measure, evaluate, sample_times
 from dstemplate.dominance.sets import Mask, modulatory, named, ranking
 from dstemplate.dominance.summary import Summary, summarise
 from dstemplate.errors import InputError
-from dstemplate.simulation.orbit import Orbit
+from dstemplate.simulation.orbit import Orbit, check_orbit
 from dstemplate.system.evaluation import Array
 from dstemplate.system.expressions import Expr, call
 from dstemplate.views import Viewable
@@ -210,8 +210,7 @@ def dominant_scales(
         ordered: Whether a change of order within an active set begins an epoch; by default it
             does, except for ``channels``.
     """
-    if not isinstance(orbit, Orbit):
-        raise InputError("dominant_scales needs an Orbit, such as limit_cycle or simulate gives")
+    check_orbit(orbit)
     for name, threshold in (("sigma", sigma), ("gamma", gamma)):
         if not 1 < threshold < math.inf:
             raise InputError(f"{name} must be a finite number greater than 1, not {threshold:g}")

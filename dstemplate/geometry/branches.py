@@ -18,7 +18,7 @@ from dstemplate.geometry.fields import Field, checked_span, flow, freed, row
 from dstemplate.simulation.linearisation import magnitudes
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.evaluation import Array
-from dstemplate.system.system import System
+from dstemplate.system.system import System, check_system
 from dstemplate.system.voltage import leading_variable
 from dstemplate.views import Viewable
 
@@ -115,6 +115,7 @@ def equilibria(
         span: Its ``(low, high)``; by default a range that holds the bifurcations near its value.
         frozen: Other variables to hold at the System's initial values.
     """
+    check_system(system)
     against = system.resolve(
         against, [*system.parameters, *system.equations], "parameter or variable"
     )

@@ -11,7 +11,7 @@ from dstemplate.errors import InputError
 from dstemplate.geometry import windows
 from dstemplate.geometry.branches import Equilibria, diagram, subsystem
 from dstemplate.geometry.fields import Field, flow, freed
-from dstemplate.simulation.orbit import Orbit
+from dstemplate.simulation.orbit import Orbit, check_orbit
 from dstemplate.system.voltage import leading_variable
 
 
@@ -31,6 +31,7 @@ def fast_slow(
         slow: The variables that are no part of the fast subsystem; by default
             ``slow_variables(orbit)``. All but ``against`` are frozen at their mean over the orbit.
     """
+    check_orbit(orbit)
     system = orbit.system
     names = slow_variables(orbit) if slow is None else [slow] if isinstance(slow, str) else slow
     held = [system.resolve(name, system.equations, "variable") for name in names]
@@ -56,6 +57,7 @@ def slow_variables(orbit: Orbit) -> tuple[str, ...]:
     top speed exceed half of that. If there are none, as in a relaxation oscillator, they are those
     beyond the widest gap in crossing times.
     """
+    check_orbit(orbit)
     system, names = freed(orbit.system, ()), np.array(orbit.system.variables)
     voltage = orbit.system.variables.index(leading_variable(orbit.system))
     rows = windows.visited(orbit, system, most=10_000)

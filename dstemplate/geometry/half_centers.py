@@ -15,7 +15,7 @@ from dstemplate.geometry.fields import flow, freed
 from dstemplate.geometry.pairs import Side
 from dstemplate.system.evaluation import Array
 from dstemplate.system.expressions import Expr, substitute
-from dstemplate.system.system import System
+from dstemplate.system.system import System, check_system
 from dstemplate.views import Viewable
 
 if TYPE_CHECKING:
@@ -61,6 +61,7 @@ def half_center(system: System, slow: Sequence[str] | None = None) -> HalfCenter
         slow: The slow variable of each cell; by default the one with the longest time constant.
             The cell's other variables are taken at their steady states.
     """
+    check_system(system)
     sides = pairs.sides(system)
     rows = windows.trial_run(system, freed(system, ()))
     if slow is None:

@@ -13,9 +13,9 @@ from dstemplate.errors import InputError
 from dstemplate.geometry import windows
 from dstemplate.geometry.fields import Field, checked_span, flow, freed, row
 from dstemplate.geometry.nullclines import crossings, knees, nullcline
-from dstemplate.simulation.orbit import Orbit
+from dstemplate.simulation.orbit import Orbit, check_orbit
 from dstemplate.system.evaluation import Array
-from dstemplate.system.system import System
+from dstemplate.system.system import System, check_system
 from dstemplate.views import Viewable
 
 if TYPE_CHECKING:
@@ -150,6 +150,7 @@ def phase_plane(
             any other axis holds the fixed points, the knees and a short run of the model.
         resolution: Grid cells along an axis. A branch that fits inside one cell can be missed.
     """
+    check_system(system)
     values = dict(at or {})
     system = system.replace(start_time=values.pop("t")) if "t" in values else system
     system = system.set(values)
@@ -175,6 +176,7 @@ def snapshots(
     ``times`` are the instants, or a count of equally spaced ones. The other arguments are those
     of ``phase_plane``; the default window holds the whole orbit.
     """
+    check_orbit(orbit)
     if isinstance(times, int | np.integer):
         times = np.linspace(orbit.start, orbit.end, max(times, 0), endpoint=not orbit.period)
     instants = np.ravel(times).astype(float)

@@ -18,7 +18,7 @@ from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.events import Event
 from dstemplate.system.expressions import ZERO, symbol
 from dstemplate.system.switching import Switch, Switched
-from dstemplate.system.system import System
+from dstemplate.system.system import System, check_system
 from dstemplate.templates.context import Context
 from dstemplate.templates.match import Match
 from dstemplate.templates.roles import Roles
@@ -47,6 +47,7 @@ def build(
         orbit: The full model's orbit. If an entry rule needs one, by default its limit cycle.
         at: The time on the orbit at which to start, whatever the entry rule says.
     """
+    check_system(system)
     template = find_template(template)
     roles = template.bind(system, roles, orbit)
     context = Context(_extended(system, template), roles, sigma, gamma)

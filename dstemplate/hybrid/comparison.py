@@ -141,6 +141,8 @@ def compare(
         effort: A factor on the work allowed before the period is taken as a mean.
         options: Those of ``simulate``, such as ``tol``.
     """
+    if not isinstance(hybrid, Hybrid):
+        raise InputError(f"this needs a Hybrid, not {hybrid!r:.60}: hybrid.build makes one")
     check_positive("the patience", patience)
     check_positive("the effort", effort)
     full = limit_cycle(hybrid.model) if orbit is None else orbit

@@ -22,7 +22,7 @@ from dstemplate.simulation.returns import Returns
 from dstemplate.simulation.run import simulate
 from dstemplate.simulation.traces import Trace
 from dstemplate.system.evaluation import Array
-from dstemplate.system.system import System
+from dstemplate.system.system import System, check_system
 
 #: Work is counted in steps times variables: all that a search may take, its longest look, and a
 #: run under the model's own stimulus.
@@ -47,6 +47,7 @@ def limit_cycle(system: System, *, tol: float = 1e-9, effort: float = 1.0) -> Or
         effort: A factor on the work allowed before the activity is called irregular, or a
             long run under a stimulus is cut short.
     """
+    check_system(system)
     check_positive("the effort", effort)
     loop = feedback(system)
     stimulus = forcing(system, loop)

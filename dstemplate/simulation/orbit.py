@@ -186,6 +186,14 @@ class Orbit(Viewable):
         return Evaluator(system, exprs)(y, t, np.stack(past, -1) if past else None)
 
 
+def check_orbit(orbit: object) -> None:
+    """Refuse a model where a public function takes an Orbit."""
+    if not isinstance(orbit, Orbit):
+        raise InputError(
+            f"this needs an Orbit, not {orbit!r:.60}: limit_cycle and simulate make one"
+        )
+
+
 @per_structure
 def _columns_used(system: System, exprs: tuple[Expr, ...]) -> np.ndarray:
     used = system.depends_on(*exprs)

@@ -9,7 +9,7 @@ from dstemplate.checks import check_choice, check_positive, check_tolerance
 from dstemplate.errors import InputError, IntegrationError
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.events import Event
-from dstemplate.system.system import System
+from dstemplate.system.system import System, check_system
 
 Engine = Literal["compiled", "vode"]
 Method = Literal["auto", "explicit", "stiff"]
@@ -43,6 +43,7 @@ def simulate(
         check: Raise IntegrationError on chatter, blow-up or the step limit. If False, return
             the orbit so far, with that ``outcome``.
     """
+    check_system(system)
     if not system.equations:
         raise InputError(f"{system.name} has no differential equation, such as v'=...")
     time = system.duration if time is None else time

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from dstemplate.errors import InputError, ModelWarning
+from dstemplate.checks import check_count
+from dstemplate.errors import ModelWarning
 from dstemplate.progress import progress as progress_bar
 from dstemplate.simulation.sweeping.grid import Grid
 from dstemplate.simulation.sweeping.results import Results
 from dstemplate.simulation.sweeping.scheduling import measure_all
 from dstemplate.simulation.sweeping.storage import Store
-from dstemplate.system.system import System
+from dstemplate.system.system import System, check_system
 
 if TYPE_CHECKING:
     import xarray
@@ -51,8 +52,9 @@ def sweep(
     Returns:
         A variable for each measured name, and ``failure``: why a point failed, or "".
     """
-    if workers is not None and workers < 1:
-        raise InputError(f"the number of workers must be at least 1, not {workers}")
+    check_system(system)
+    if workers is not None:
+        check_count("workers", workers)
     grid = Grid.over(system, measure, over, carry)
     results = Results(grid, {"model": system.name, **(attrs or {})})
     with Store(Path(path) if path is not None else None, grid.identity(attrs or {})) as store:

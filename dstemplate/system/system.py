@@ -259,5 +259,12 @@ class System(Viewable):
                 raise InputError(message, self.locations.get(event.name))
 
 
+def check_system(system: object) -> None:
+    """Refuse a name, a path or a result where a public function takes a System."""
+    if not isinstance(system, System):
+        way = "pass its .system" if hasattr(system, "system") else "dstemplate.load makes one"
+        raise InputError(f"this needs a System, not {system!r:.60}: {way}")
+
+
 def _mapped(convert: Callable[[Any], Any], values: Mapping[str, Any]) -> Frozen[str, Any]:
     return Frozen({name: convert(value) for name, value in values.items()})

@@ -10,7 +10,7 @@ from __future__ import annotations
 from itertools import permutations
 
 from dstemplate.errors import InputError
-from dstemplate.simulation.orbit import Orbit
+from dstemplate.simulation.orbit import Orbit, check_orbit
 from dstemplate.templates.half_center_roles import ROLES, cells
 from dstemplate.templates.match import Match
 from dstemplate.templates.predicates import above, below
@@ -76,6 +76,7 @@ def switch_mechanisms(orbit: Orbit) -> tuple[Match, ...]:
     different way in each direction, none of the three holds, and a Match of the mixed template
     comes before them.
     """
+    check_orbit(orbit)
     casting = Casting(orbit.system, orbit, {})
     try:
         casting(cells)
