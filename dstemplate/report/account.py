@@ -60,6 +60,7 @@ def behaviour(found: Explanation) -> Iterator[str]:
         yield f"The model counts depolarisation as negative, so {v} here is minus the author's."
     low, high = orbit.range(v)
     span = f"between {_amount(found, low, '')} and {_amount(found, high, v)}"
+    span = f"near {_amount(found, high, v)}" if f"{low:.4g}" == f"{high:.4g}" else span
     stimulus = found.stimulus
     if orbit.period:
         yield f"{_CONDITIONS[stimulus]}{v} {_cycle(found)}, {span}."
@@ -68,7 +69,7 @@ def behaviour(found: Explanation) -> Iterator[str]:
         fired = f"fires {_counted(len(found.spikes), 'spike')} and " * bool(found.spikes)
         yield f"{v} {fired}comes to rest: it is {level}."
     else:
-        yield f"{_CONDITIONS[stimulus]}{v} {_run(found)}, {span}."
+        yield f"{_CONDITIONS[stimulus]}{v} {_run(found)}{',' * bool(found.spikes)} {span}."
     if found.drive:
         yield f"Hint: {found.drive}"
 
@@ -92,7 +93,7 @@ def _run(found: Explanation) -> str:
     orbit, times = found.orbit, found.spikes.times
     run = f"in a run of {_time(found, orbit.end - orbit.start)}"
     if not len(times):
-        return f"moves without a spike {run}"
+        return f"makes no spike {run}, which it spends"
     fires = f"fires {_counted(len(times), 'spike')} {run}"
     if orbit.activity == "irregular":
         return f"{fires}, irregularly"
