@@ -180,7 +180,9 @@ def _fires(scales: Dominance) -> bool:
     if orbit.activity == "rest":
         return makes_spikes(orbit, parts)
     is_reset = len(reset_times(orbit, parts.voltage)) > 0
-    return is_reset or float(np.ptp(orbit[parts.voltage])) > _RIPPLE * reversal_span(orbit, parts)
+    return bool(
+        is_reset or float(np.ptp(orbit[parts.voltage])) > _RIPPLE * reversal_span(orbit, parts)
+    )
 
 
 def _has_a_story(scales: Dominance) -> bool:

@@ -220,7 +220,9 @@ class _Splitting:
             return term
         weight = Monomial(coefficient, tuple(factor for factor in factors if factor not in flux))
         drive = term.flux if term.reversal is None else -self.x
-        return replace(term, weight=weight, reversal=None, flux=drive * Monomial(ONE, flux).moving)
+        return replace(
+            term, weight=weight, reversal=None, flux=drive * Monomial(ONE, tuple(flux)).moving
+        )
 
 
 def _weight(term: Term) -> Expr:
