@@ -65,9 +65,11 @@ def _claims(problem: Problem, modes: tuple[int, ...]) -> Iterator[tuple[str, lis
                 SLAVE: [fast(name)] * timed + [~omega] * moves + [~slow(name)] * timed + [~psi],
                 DROP: [~omega] * moves + [~psi],
             }
-            # Every Ω passes through 0, and where it does so differs from model to model.
-            fragile = () if problem.cast.one_model else claims[KEEP][:-2] + claims[KEEP][-1:]
-            yield name, [rule for rule in claims[mode] if rule not in fragile]
+            if not problem.cast.one_model:  # only the weaker claims carry over to a further model
+                strong = [leader(name, "omega"), omega, leader(name), slow(name), fast(name)]
+                fragile = [*strong, ~psi, psi | modulatory(name)]  # these hang on the other inputs
+                claims[mode] = [rule for rule in claims[mode] if rule not in fragile]
+            yield name, claims[mode]
 
 
 def _least_margins(problem: Problem, specimen: Specimen, plan: Plan, rules: list[Rule]) -> Array:
