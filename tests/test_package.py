@@ -12,8 +12,9 @@ ROOT = Path(__file__).parents[1]
 
 
 @pytest.mark.slow
-def test_a_wheel_built_from_the_sdist_runs_the_main_job_outside_the_checkout(tmp_path):
+def test_a_wheel_built_from_the_sdist_runs_the_main_job_outside_the_checkout(tmp_path, monkeypatch):
     pytest.importorskip("build")
+    monkeypatch.delenv("PYTHONPATH", raising=False)
     subprocess.run([sys.executable, "-m", "build", "-o", tmp_path, ROOT], check=True)
     (wheel,) = tmp_path.glob("*.whl")
     assert {name.split("/")[0].split("-")[0] for name in zipfile.ZipFile(wheel).namelist()} == {

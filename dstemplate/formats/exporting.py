@@ -102,9 +102,7 @@ def _csv(thing: Any) -> str:
     table = pandas.DataFrame(table)
     if any(table.index.names) or not pandas.api.types.is_integer_dtype(table.index):
         table = table.reset_index(allow_duplicates=True)
-    table = table.apply(
-        lambda column: column if column.dtype.kind in "fiub" else column.map(inert)
-    )
+    table = table.apply(lambda column: column if column.dtype.kind in "fiub" else column.map(inert))
     return str(table.rename(columns=inert).to_csv(index=False, lineterminator="\n"))
 
 

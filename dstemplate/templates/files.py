@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from dstemplate.errors import InputError, Location, did_you_mean
+from dstemplate.formats.exporting import write_text
 from dstemplate.formats.text import read_text
 from dstemplate.templates.kinds import finder
 from dstemplate.templates.notation import parse_rule
@@ -83,10 +84,7 @@ def write_template(template: Template, path: Path) -> None:
             _block("[[motif.exit]]", {"to": way.target, "when": way.rule, "handover": way.handover})
             for way in template.exits(name)
         ]
-    try:
-        path.write_text("\n".join(blocks), encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    write_text(path, "\n".join(blocks))
 
 
 def _check_version(top: _Table) -> None:

@@ -135,8 +135,8 @@ def test_unknown_names_and_paths(tmp_path):
         find_template("action_potential")
     with pytest.raises(dst.InputError, match="no such file"):
         find_template(tmp_path / "missing.toml")
-    with pytest.raises(dst.InputError, match="cannot write"):
-        templates.action_potential.save(tmp_path / "no folder" / "copy.toml")
+    with pytest.raises(dst.InputError, match="cannot be written"):
+        templates.action_potential.save(tmp_path)
 
 
 def test_a_template_is_a_frozen_networkx_graph():

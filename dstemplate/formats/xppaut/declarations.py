@@ -34,6 +34,7 @@ _REFUSED = {
     "ex": "compiled libraries ('export')",
     "gr": "groups ('group')",
     "ve": "vectors ('vector')",
+    "va": "old-style declarations ('variables')",
     "v": "Volterra integral equations",
 }
 #: A space after the name, among a function's arguments, or before a negative start.

@@ -51,21 +51,28 @@ def program_for(system: System, events: tuple[Event, ...]) -> Program:
     labels = [f"'{event.name}'" for event in events]
     rows = [(EVENT, e.direction, 0, bool(e.resets or e.terminal), e.terminal) for e in events]
     for slot, switch in enumerate(switches, len(system.delays)):
-        for kind in (HEAV,) if called(switch) == "heav" else (FLOOR, CEILING):
+        for edge in (HEAV,) if called(switch) == "heav" else (FLOOR, CEILING):
             functions.append(switch.args[0])
             labels.append(str(switch)[:80])
-            rows.append((kind, 0, slot, True, 0))
+            rows.append((edge, 0, slot, True, 0))
 
     position = {name: i for i, name in enumerate(system.variables)}
     targets = [(j, position[name]) for j, event in enumerate(events) for name in event.resets]
     resets = tuple(value for event in events for value in event.resets.values())
+    kind, direction, slots, acts, remaining = _columns(rows, 5)
+    reset_owner, reset_variable = _columns(targets, 2)
     watch = Watch(
-        np.zeros((LEVEL + 1, len(rows))),
-        *_columns(rows, 5),
-        np.zeros(len(rows), np.int64),
-        np.zeros(len(system.delays) + len(switches)),
-        *_columns(targets, 2),
-        np.zeros(len(resets)),
+        values=np.zeros((LEVEL + 1, len(rows))),
+        kind=kind,
+        direction=direction,
+        slot=slots,
+        acts=acts,
+        remaining=remaining,
+        fired=np.zeros(len(rows), np.int64),
+        held=np.zeros(len(system.delays) + len(switches)),
+        reset_owner=reset_owner,
+        reset_variable=reset_variable,
+        reset_value=np.zeros(len(resets)),
     )
     return Program(
         compiled(system, rates, own),

@@ -83,5 +83,6 @@ def _stacked(name: str, column: list[Any]) -> np.ndarray:
     array = np.full((len(column), *shape), filler, object if kinds == {"U"} else None)
     for place, value in enumerate(column):
         if value is not None:
-            array[(place, *map(slice, np.shape(value)))] = value
+            corner: tuple[Any, ...] = (place, *(slice(size) for size in np.shape(value)))
+            array[corner] = value
     return array.astype(str) if kinds == {"U"} else array
