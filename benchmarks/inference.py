@@ -114,7 +114,8 @@ def _corpus(lines: list[str]) -> Iterator[Result]:
         try:
             row = _inferred(path.name.partition(".")[0], dst.load(path))
         except dst.InputError as error:
-            lines.append(f"| {path.name.partition('.')[0]} | {error.message} |" + " |" * 8)
+            why = "at rest: nothing to infer" if "hardly moves" in error.message else error.message
+            lines.append(f"| {path.name.partition('.')[0]} | {why} |" + " |" * 8)
             continue
         lines.append(str(row))
         if row.orbit.period and len(row.orbit.system.variables) >= 4:
