@@ -13,9 +13,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import dstemplate as dst
+import dstemplate.models.leech_half_center_hybrid as leech_half_center_hybrid
+import dstemplate.models.pd_neuron_hybrid as pd_neuron_hybrid
+import dstemplate.models.pd_neuron_lumped as pd_neuron_lumped
 from benchmarks.measures import CORPUS, OUTPUT, Result
 from dstemplate.discover.inferred import Inference
-from dstemplate.models import leech_half_center_hybrid, pd_neuron_hybrid, pd_neuron_lumped
 
 #: Each model's largest acceptable dimension.
 SPIKERS = {

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from dstemplate.discover.inferred import Inference
 from dstemplate.discover.parting import Parting
+from dstemplate.dominance.decomposition import decompose
 from dstemplate.report import style
 from dstemplate.report.plots import draw
 
@@ -43,7 +44,8 @@ def _trade_off(inference: Inference, ax: Axes, waveform: bool = False) -> None:
 def _parting(parting: Parting, ax: Axes, most: int = 10) -> None:
     """Each orbit's leaders in order, with the time at which each takes over."""
     first = max(0, parting.shared - most // 2)
-    colours = style.colours(reign.role for reigns in parting.reigns for reign in reigns)
+    roles = (reign.role for reigns in parting.reigns for reign in reigns)
+    colours = style.colours([*decompose(parting.orbits[0].system).inputs, *roles])
     for row, reigns in enumerate(parting.reigns):
         for place, reign in list(enumerate(reigns, 1))[first : first + most]:
             ax.barh(row, 0.94, 0.7, left=place - 0.47, color=colours[reign.role], alpha=0.45)
@@ -53,4 +55,4 @@ def _parting(parting: Parting, ax: Axes, most: int = 10) -> None:
         ax.axvline(parting.shared + 0.5, color=style.INK)
     ax.set_yticks([0, 1], [style.plain(orbit.system.name) for orbit in parting.orbits])
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(ylim=(1.5, -0.5), xlabel="leaders in order, with the times at which they take over")
+    ax.set(ylim=(1.5, -0.5), xlabel="leaders, and when each begins")
