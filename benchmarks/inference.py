@@ -12,10 +12,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-import dstemplate as dst
 import dstemplate.models.leech_half_center_hybrid as leech_half_center_hybrid
 import dstemplate.models.pd_neuron_hybrid as pd_neuron_hybrid
 import dstemplate.models.pd_neuron_lumped as pd_neuron_lumped
+
+import dstemplate as dst
 from benchmarks.measures import CORPUS, OUTPUT, Result
 from dstemplate.discover.inferred import Inference
 
