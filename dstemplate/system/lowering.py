@@ -26,6 +26,7 @@ _C_LIBRARY = {
     **{name: name for name in ("atan2", "sinh", "cosh", "tanh", "erf", "erfc")},
 }
 _LARGEST_POWER_BY_MULTIPLYING = 64
+_BLOCK = 500  # instructions
 
 _MODULE = """
 {declarations}
@@ -107,8 +108,8 @@ class Lowering:
         self.constants = len(self._pool)
         self.assembly = _MODULE.format(
             declarations="\n".join(sorted(self._declarations)),
-            prepare="\n".join(self._code[_PREPARE]),
-            run="\n".join(self._code[_RUN]),
+            prepare=_in_blocks(self._code[_PREPARE]),
+            run=_in_blocks(self._code[_RUN]),
             variables=len(system.equations),
             held=len(system.delays) + len(switches),
             outputs=len(exprs),
@@ -238,6 +239,12 @@ class Lowering:
     def _store(self, text: str, array: str, index: int, stage: int) -> None:
         address = self._address(array, index, stage)
         self._code[stage].append(f"store double {text}, ptr {address.text}")
+
+
+def _in_blocks(lines: list[str]) -> str:
+    """LLVM's time on one basic block grows with its square, so a long function is cut up."""
+    blocks = ("\n".join(lines[i : i + _BLOCK]) for i in range(0, len(lines), _BLOCK))
+    return "\n".join(f"br label %block{i}\nblock{i}:\n{block}" for i, block in enumerate(blocks))
 
 
 @cache
