@@ -25,13 +25,11 @@ print(time.perf_counter() - began)
 
 
 def measure() -> Iterator[Result]:
-    (one, _), (two, _) = _sweep(4000, 1000, workers=1), _sweep(4000, 1000, workers=2)
+    (one, _), (two, _) = _in_turn((3000, 1000, 1), (3000, 1000, 2))
     detail = f"{one:.3g} s; {two:.3g} s, with the workers' start"
     yield Result("sweep: speed on two cores over one", one / two, 1.7, detail=detail)
-    yield from _tenfold("points", _sweep(500, 300, repeats=3), _sweep(5000, 300, repeats=2))
-    yield from _tenfold(
-        "simulated time", _sweep(1, 100_000, repeats=3), _sweep(1, 1_000_000, repeats=2)
-    )
+    yield from _tenfold("points", *_in_turn((300, 300, 1), (3000, 300, 1)))
+    yield from _tenfold("simulated time", *_in_turn((1, 60_000, 1), (1, 600_000, 1)))
 
     dst.simulate(dst.load("hodgkin-huxley"), 1)
     costs = {cells: _ring(cells) for cells in (10, 100, 1000)}
@@ -42,8 +40,14 @@ def measure() -> Iterator[Result]:
     )
 
 
-def _sweep(points: int, duration: int, workers: int = 1, repeats: int = 1) -> tuple[float, float]:
-    usage = in_new_process("-c", _SWEEP, *map(str, (points, duration, workers)), repeats=repeats)
+def _in_turn(*sweeps: tuple[int, int, int]) -> list[tuple[float, float]]:
+    """Each sweep's best seconds and megabytes. They take turns, as a machine's speed drifts."""
+    rounds = [[_sweep(*settings) for settings in sweeps] for _ in range(3)]
+    return [min(runs) for runs in zip(*rounds, strict=True)]
+
+
+def _sweep(points: int, duration: int, workers: int) -> tuple[float, float]:
+    usage = in_new_process("-c", _SWEEP, *map(str, (points, duration, workers)))
     return float(usage.output), usage.megabytes
 
 
