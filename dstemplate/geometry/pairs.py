@@ -27,14 +27,15 @@ class Side:
     Attributes:
         voltages: Those of its compartments, the soma's first.
         gates: Its other variables, as far as they act on its voltages.
-        synapses: The terms of its voltage equations that the partner opens.
+        synapses: The terms of its voltage equations that the partner opens, each as a voltage
+            and a place among the terms of its ``balance``.
         relays: The variables through which the partner's voltage opens them.
         inhibition: The open fraction of the one synapse, or, if ``summed``, the conductance of all.
     """
 
     voltages: tuple[str, ...]
     gates: tuple[str, ...]
-    synapses: tuple[Term, ...]
+    synapses: tuple[tuple[str, int], ...]
     relays: tuple[str, ...]
     inhibition: Expr
     summed: bool
@@ -47,6 +48,11 @@ class Side:
     def level(self) -> str:
         """The name of the inhibition where it is a parameter."""
         return f"inhibition of {self.voltage}"
+
+    def terms(self, system: System, voltage: str, synaptic: bool) -> list[Term]:
+        """The synaptic terms of one voltage's equation, or all its others."""
+        terms = enumerate(balance(system, voltage).terms)
+        return [term for i, term in terms if ((voltage, i) in self.synapses) == synaptic]
 
 
 @per_structure
@@ -102,9 +108,13 @@ def _side(
         sent = [f for f, names in factors if names & set(other) and not names & set(own)]
         return term.weight._replace(coefficient=ONE, factors=tuple(sent)).moving
 
-    synapses = [
-        term for name in own for term in balance(system, name).terms if opening(term) != ONE
-    ]
+    places = {
+        (name, i): term
+        for name in own
+        for i, term in enumerate(balance(system, name).terms)
+        if opening(term) != ONE
+    }
+    synapses = list(places.values())
     if not synapses:
         raise InputError(
             f"a half-center's cells inhibit each other; {other[0]} has no synapse on {own[0]}"
@@ -116,7 +126,7 @@ def _side(
     relays = upstream(*openings) - set(other)
     gates = upstream(*(system.equations[name] for name in own)) - relays - {*own, *other}
     inner, outer = (tuple(n for n in system.variables if n in group) for group in (gates, relays))
-    return Side(own, inner, tuple(synapses), outer, inhibition, summed)
+    return Side(own, inner, tuple(places), outer, inhibition, summed)
 
 
 def slaved(system: System, expr: Expr, names: Iterable[str]) -> Expr:
@@ -150,8 +160,7 @@ def synaptic_current(system: System, side: Side) -> Expr:
         [
             term.weight.coefficient * call("abs", term.weight.moving) * _force(term, voltage)
             for voltage in side.voltages
-            for term in balance(system, voltage).terms
-            if term in side.synapses
+            for term in side.terms(system, voltage, synaptic=True)
         ]
     )
 
@@ -178,8 +187,8 @@ def isolated(system: System, side: Side) -> System:
 
 def _under_inhibition(system: System, side: Side, voltage: str) -> Expr:
     equation, level = balance(system, voltage), symbol(side.level)
-    synapses = [term for term in equation.terms if term in side.synapses]
-    own = [_weight(t) * _force(t, voltage) for t in equation.terms if t not in synapses]
+    synapses = side.terms(system, voltage, synaptic=True)
+    own = [_weight(t) * _force(t, voltage) for t in side.terms(system, voltage, synaptic=False)]
     if not side.summed:
         held = [
             level * _weight(term) / side.inhibition * _force(term, voltage) for term in synapses
