@@ -17,7 +17,8 @@ def count(cell):
     run = dst.simulate(cell, duration, events=[dst.Event.crossing("V")], dense=False)
     return {"spikes": len(run.events["V"].t)}
 cell = dst.load("hodgkin-huxley")
-dst.sweep(cell, lambda cell: {"V": dst.simulate(cell, 1).final["V"]}, {"I": [8]})
+brief = lambda cell: {"V": dst.simulate(cell, 1).final["V"]}
+dst.sweep(cell, brief, {"I": range(8)}, workers=workers)  # loads the kernel, and starts the workers
 began = time.perf_counter()
 dst.sweep(cell, count, {"I": numpy.linspace(10, 11, points)}, workers=workers)
 print(time.perf_counter() - began)
@@ -25,10 +26,10 @@ print(time.perf_counter() - began)
 
 
 def measure() -> Iterator[Result]:
-    (one, _), (two, _) = _in_turn((3000, 1000, 1), (3000, 1000, 2))
-    detail = f"{one:.3g} s; {two:.3g} s, with the workers' start"
+    (one, _), (two, _) = _in_turn((2000, 1000, 1), (2000, 1000, 2))
+    detail = f"{one:.3g} s; {two:.3g} s, once the workers have started"
     yield Result("sweep: speed on two cores over one", one / two, 1.7, detail=detail)
-    yield from _tenfold("points", *_in_turn((300, 300, 1), (3000, 300, 1)))
+    yield from _tenfold("points", *_in_turn((600, 300, 1), (6000, 300, 1)))
     yield from _tenfold("simulated time", *_in_turn((1, 60_000, 1), (1, 600_000, 1)))
 
     dst.simulate(dst.load("hodgkin-huxley"), 1)
