@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from dstemplate.errors import InputError
 from dstemplate.geometry.fields import flow, freed
-from dstemplate.system.balance import Term, balance, factoring
+from dstemplate.system.balance import Term, balance
 from dstemplate.system.capacitance import find_capacitance
 from dstemplate.system.evaluation import Array
 from dstemplate.system.expressions import ONE, ZERO, Expr, call, symbol, total
 from dstemplate.system.frozen import per_structure
 from dstemplate.system.kinetics import relaxation
+from dstemplate.system.membranes import joined, upstream
 from dstemplate.system.system import System
 from dstemplate.system.voltage import voltages
 
@@ -58,53 +59,20 @@ class Side:
 @per_structure
 def sides(system: System) -> tuple[Side, Side]:
     """The two cells that act on each other through synapses. InputError if there are no such."""
-    import networkx as nx
-
     membranes = voltages(system.replace(voltage=None))
-    uses = nx.DiGraph()
-    uses.add_nodes_from(system.variables)
-    for name in (name for name in system.variables if name not in membranes):
-        uses.add_edges_from((name, used) for used in system.depends_on(system.equations[name]))
-    for event in system.events:
-        triggers = system.depends_on(event.function)
-        uses.add_edges_from(itertools.product(set(event.resets) - set(membranes), triggers))
-    cells = sorted(_cells(system, membranes), key=lambda cell: system.variables.index(cell[0]))
-    sources = {
-        name: nx.descendants(uses, name) & set(system.variables) for name in system.variables
-    }
-    first, second = (_side(system, sources, own, other) for own, other in (cells, cells[::-1]))
-    return first, second
-
-
-def _cells(system: System, membranes: tuple[str, ...]) -> list[tuple[str, ...]]:
-    """The voltages, in two groups of compartments that axial currents join."""
-    if len(membranes) == 2:
-        return [membranes[:1], membranes[1:]]
-    import networkx as nx
-
-    axial = nx.Graph()
-    axial.add_nodes_from(membranes)
-    for name in membranes:
-        ends = (
-            factoring(system).body(term.reversal or ZERO) for term in balance(system, name).terms
-        )
-        axial.add_edges_from((name, end.name) for end in ends if str(end) in membranes)
-    cells = [tuple(sorted(cell, key=membranes.index)) for cell in nx.connected_components(axial)]
+    cells = [membranes[:1], membranes[1:]] if len(membranes) == 2 else joined(system, membranes)
     if len(cells) != 2:
         raise InputError(f"a half-center has two cells, and this model has {len(cells)}")
-    return cells
+    first, second = sorted(cells, key=lambda cell: system.variables.index(cell[0]))
+    return _side(system, first, second), _side(system, second, first)
 
 
-def _side(
-    system: System, sources: Mapping[str, set[str]], own: tuple[str, ...], other: tuple[str, ...]
-) -> Side:
-    def upstream(*exprs: Expr) -> set[str]:
-        names = system.depends_on(*exprs) & set(system.variables)
-        return set(names).union(*(sources[name] for name in names))
+def _side(system: System, own: tuple[str, ...], other: tuple[str, ...]) -> Side:
+    behind = partial(upstream, system, (*own, *other))
 
     def opening(term: Term) -> Expr:
         """The factors of a term that follow the partner's voltage, and not the cell's own."""
-        factors = ((factor, upstream(factor.value)) for factor in term.weight.factors)
+        factors = ((factor, behind(factor.value)) for factor in term.weight.factors)
         sent = [f for f, names in factors if names & set(other) and not names & set(own)]
         return term.weight._replace(coefficient=ONE, factors=tuple(sent)).moving
 
@@ -123,8 +91,8 @@ def _side(
     weighted = (t.weight.coefficient * s for t, s in zip(synapses, openings, strict=True))
     summed = len(set(openings)) > 1
     inhibition = total(list(weighted)) / _siemens(system, own[0]) if summed else openings[0]
-    relays = upstream(*openings) - set(other)
-    gates = upstream(*(system.equations[name] for name in own)) - relays - {*own, *other}
+    relays = behind(*openings) - set(other)
+    gates = behind(*(system.equations[name] for name in own)) - relays - {*own, *other}
     inner, outer = (tuple(n for n in system.variables if n in group) for group in (gates, relays))
     return Side(own, inner, tuple(places), outer, inhibition, summed)
 
@@ -158,7 +126,7 @@ def synaptic_current(system: System, side: Side) -> Expr:
     """The inward current through the synapses, which is negative where they inhibit."""
     return total(
         [
-            term.weight.coefficient * call("abs", term.weight.moving) * _force(term, voltage)
+            term.weight.coefficient * call("abs", term.weight.moving) * term.force(voltage)
             for voltage in side.voltages
             for term in side.terms(system, voltage, synaptic=True)
         ]
@@ -188,31 +156,21 @@ def isolated(system: System, side: Side) -> System:
 def _under_inhibition(system: System, side: Side, voltage: str) -> Expr:
     equation, level = balance(system, voltage), symbol(side.level)
     synapses = side.terms(system, voltage, synaptic=True)
-    own = [_weight(t) * _force(t, voltage) for t in side.terms(system, voltage, synaptic=False)]
+    own = [term.current(voltage) for term in side.terms(system, voltage, synaptic=False)]
     if not side.summed:
-        held = [
-            level * _weight(term) / side.inhibition * _force(term, voltage) for term in synapses
-        ]
+        held = [level * term.current(voltage) / side.inhibition for term in synapses]
     else:  # several synapses act as one conductance if they share a place and a battery
-        forces = {system.value(_force(term, voltage)) for term in synapses}
+        forces = {system.value(term.force(voltage)) for term in synapses}
         if synapses and (len(forces) > 1 or len(synapses) < len(side.synapses)):
             raise InputError(f"the synapses onto {side.voltage} do not add up to one conductance")
         conductance = level * _siemens(system, side.voltage)
-        held = [conductance * _force(term, voltage) for term in synapses[:1]]
+        held = [conductance * term.force(voltage) for term in synapses[:1]]
     return total([*own, *held]) / equation.capacitance
 
 
 def _siemens(system: System, voltage: str) -> Expr:
     """A term's weight for one unit of the author's conductance; it may hold the ``1 / C``."""
     return balance(system, voltage).capacitance / find_capacitance(system, voltage)
-
-
-def _weight(term: Term) -> Expr:
-    return term.weight.coefficient * term.weight.moving
-
-
-def _force(term: Term, voltage: str) -> Expr:
-    return term.flux if term.reversal is None else term.reversal - symbol(voltage)
 
 
 def slowest_gate(system: System, side: Side, rows: Array) -> str:

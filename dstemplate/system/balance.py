@@ -32,6 +32,13 @@ class Term:
         """Whether it is ohmic, with one of these reversal potentials."""
         return self.reversal is not None and self.reversal in values
 
+    def force(self, variable: str) -> Expr:
+        """What the weight multiplies."""
+        return self.flux if self.reversal is None else self.reversal - symbol(variable)
+
+    def current(self, variable: str) -> Expr:
+        return _weight(self) * self.force(variable)
+
 
 @dataclass(frozen=True)
 class Balance:
