@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from dstemplate import __version__
-from dstemplate.cli import discovery, explaining, rhythms, running
+from dstemplate.cli import discovery, explaining, lags, prc, running
 from dstemplate.cli.output import run
 
 app = typer.Typer(
@@ -29,8 +29,8 @@ app.command()(running.export)
 app.command()(discovery.infer)
 app.command("map")(discovery.validity_map)
 app.command()(discovery.fit)
-app.command()(rhythms.prc)
-app.command()(rhythms.lags)
+app.command()(prc.prc)
+app.command()(lags.lags)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,6 +1,7 @@
 """Cells and synapses, composed into one System."""
 
 from dstemplate.networks.composition import Network, network, pair
+from dstemplate.networks.splitting import split
 from dstemplate.networks.synapses import (
     Synapse,
     alpha,
@@ -22,4 +23,5 @@ __all__ = [
     "leech_dynamical",
     "network",
     "pair",
+    "split",
 ]

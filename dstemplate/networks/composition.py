@@ -18,11 +18,16 @@ from dstemplate.system.voltage import find_voltage
 
 
 class Cell(NamedTuple):
-    """A cell within a network. ``names`` gives the network's name for each of its own."""
+    """A cell within a network.
+
+    ``names`` gives the network's name for each of its own, and ``inputs`` are those of its own
+    through which other cells reach it.
+    """
 
     voltage: str
     capacitance: Expr
     names: Mapping[str, str]
+    inputs: tuple[str, ...] = ()
 
 
 class Link(NamedTuple):
@@ -210,7 +215,8 @@ def _connected(base: Network, synapse: Synapse, edges: Sequence[Edge]) -> Networ
         cell, summed = cells[label], suffixed(synapse.current, label)
         assembly.fields["definitions"][summed] = total(currents)
         assembly.fields["equations"][cell.voltage] -= symbol(summed) / cell.capacitance
-        cells[label] = cell._replace(names={**cell.names, synapse.current: summed})
+        names = {**cell.names, synapse.current: summed}
+        cells[label] = cell._replace(names=names, inputs=(*cell.inputs, synapse.current))
     return cast(
         Network, base.replace(**assembly.finished(), cells=cells, links=(*base.links, *links))
     )

@@ -34,7 +34,7 @@ def _taken_out(net: Network, label: str) -> System:
     def part(table: Mapping) -> dict:
         return {old: table[name] for name, old in own.items() if name in table}
 
-    received = {link.synapse.current: ZERO for link in net.links if link.receiver == label}
+    received = dict.fromkeys(net.cells[label].inputs, ZERO)
     return System(
         {old: convert(expr) for old, expr in part(net.equations).items()},
         parameters=part(net.parameters),

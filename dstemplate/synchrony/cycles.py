@@ -21,6 +21,9 @@ from dstemplate.system.voltage import find_voltage
 #: The pause before an onset is at least this many times any other between two crossings.
 _LEAST_PAUSE = 1.3
 
+#: A cell whose voltage moves by less than this share of another's takes no part in the rhythm.
+_LEAST_SWING = 0.05
+
 
 @dataclass(frozen=True, eq=False)
 class Clock:
@@ -41,25 +44,23 @@ class Clock:
         """The time on the orbit at which it has this phase."""
         return self.crossings[0] + self.period * np.mod(phase, 1)
 
-    def since_crossing(self, phase: float) -> float:
-        """How long before this phase the voltage last rose through the level."""
-        ages = self.time(phase) - self.crossings
-        return float(ages[ages >= 0].min())
+    def since_crossing(self, phases: Array) -> Array:
+        """How long before each phase the voltage last rose through the level."""
+        times = self.time(phases)
+        return times - self.crossings[np.searchsorted(self.crossings, times, "right") - 1]
 
     def onsets(self, crossings: Array, previous: float) -> Array:
         """The onsets among the crossings of a run, given the last crossing before it."""
-        return crossings[np.diff(crossings, prepend=previous) > self.gap]
+        return crossings[crossings - np.concatenate([[previous], crossings[:-1]]) > self.gap]
 
 
-def clock(orbit: Orbit, level: float | None = None) -> Clock:
+def clock(orbit: Orbit, level: float | None = None, voltage: str | None = None) -> Clock:
     """Time a cycle by a level: by default mid-range, or else one that is crossed just once."""
     name = orbit.system.name
     if orbit.period is None or orbit.activity == "rest":
-        doing = "rests" if orbit.activity == "rest" else "has no steady cycle"
-        raise InputError(
-            f"{name} {doing}, so it has no phase: give it a constant drive that makes it oscillate"
-        )
-    voltage = find_voltage(orbit.system)
+        advice = "give it a constant drive that makes it oscillate"
+        raise InputError(f"{name} {_doing(orbit)}, so it has no phase: {advice}")
+    voltage = voltage or find_voltage(orbit.system)
     low, high = orbit.range(voltage)
     digits = 2 - math.floor(math.log10(high - low))  # a round level spares recompiling its event
     fractions = (0.5, 0.35, 0.2, 0.1, 0.05, 0.02, 0.8, 0.9, 0.97)
@@ -80,15 +81,38 @@ def clock(orbit: Orbit, level: float | None = None) -> Clock:
 
 
 def clocks(net: Network, level: float | None = None) -> list[Clock]:
-    """The clock of each cell in isolation. Cells with the same equations and values share one."""
-    found: dict[tuple, Clock] = {}
-    keys = []
-    for label in net.cells:
-        cell = isolated(net, label)
-        keys.append((cell.structure, cell.parameters))
-        if keys[-1] not in found:
-            found[keys[-1]] = _clock_of(_ByValue(cell), level)
-    return [found[key] for key in keys]
+    """Each cell's clock: its cycle in isolation, or the network's if some cell has none."""
+    still = [cycle for cycle in _cycles_alone(net) if not _oscillates(cycle)]
+    if not still:
+        return clocks_alone(net, level)
+    together, voltages = _cycle_of(_ByValue(net)), [cell.voltage for cell in net.cells.values()]
+    swings = np.array([np.ptp(together[voltage]) for voltage in voltages])
+    if not _oscillates(together) or swings.min() < _LEAST_SWING * swings.max():
+        raise InputError(
+            f"{still[0].system.name} {_doing(still[0])} alone, and from its own start the network "
+            "does not take every cell round a cycle, so there is no phase to start from"
+        )
+    return [_clock_of(together, level, voltage) for voltage in voltages]
+
+
+def clocks_alone(net: Network, level: float | None = None) -> list[Clock]:
+    """The clock of each cell in isolation."""
+    return [_clock_of(cycle, level) for cycle in _cycles_alone(net)]
+
+
+def _cycles_alone(net: Network) -> list[Orbit]:
+    """Cells with the same equations and values share one, whatever their starts."""
+    cells = [isolated(net, label) for label in net.cells]
+    first = {(cell.structure, cell.parameters): cell for cell in reversed(cells)}
+    return [_cycle_of(_ByValue(first[cell.structure, cell.parameters])) for cell in cells]
+
+
+def _oscillates(orbit: Orbit) -> bool:
+    return orbit.period is not None and orbit.activity != "rest"
+
+
+def _doing(orbit: Orbit) -> str:
+    return "rests" if orbit.activity == "rest" else "has no steady cycle"
 
 
 def as_network(net: System, cells: int | None = None) -> Network:
@@ -96,7 +120,8 @@ def as_network(net: System, cells: int | None = None) -> Network:
     if not isinstance(net, Network) or len(net.cells) < 2:
         raise InputError(
             f"{getattr(net, 'name', net)} is not a network of two cells or more: "
-            "couple cells with networks.network, networks.pair or synchrony.weak_pair"
+            "couple cells with networks.network, networks.pair or synchrony.weak_pair, or find "
+            "those of a file with networks.split"
         )
     if cells and len(net.cells) != cells:
         raise InputError(f"this needs {cells} cells, and {net.name} has {len(net.cells)}")
@@ -120,5 +145,8 @@ class _ByValue:
 
 
 @lru_cache(maxsize=16)
-def _clock_of(cell: _ByValue, level: float | None) -> Clock:
-    return clock(limit_cycle(cell.system, tol=1e-10), level)
+def _cycle_of(model: _ByValue) -> Orbit:
+    return limit_cycle(model.system, tol=1e-10)
+
+
+_clock_of = lru_cache(maxsize=16)(clock)

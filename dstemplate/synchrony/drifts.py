@@ -13,7 +13,7 @@ from dstemplate.errors import InputError, ModelWarning
 from dstemplate.synchrony.cycles import as_network
 from dstemplate.synchrony.lags import phase_lags
 from dstemplate.synchrony.manifold import asymmetry
-from dstemplate.synchrony.torus import wrapped
+from dstemplate.synchrony.torus import folded, wrapped
 from dstemplate.system.evaluation import Array
 from dstemplate.system.system import System
 from dstemplate.views import Viewable
@@ -52,7 +52,7 @@ class Drift(Viewable):
         weak: Whether the drift is small and depends on the lag alone. Only then are its zeros
             the locked states.
         noise: A drift smaller than this has no sign.
-        period, onset: The period of the first cell in isolation, and its onset level.
+        period, onset: As for ``Lags``.
     """
 
     lag: Array
@@ -104,7 +104,7 @@ class Drift(Viewable):
             x, d = np.append(x, x[0] + 1), np.append(d, d[0])
         before = np.flatnonzero((d[:-1] * d[1:] < 0) & (np.abs(np.diff(d)) < 0.5))
         slopes = np.diff(d)[before] / np.diff(x)[before]
-        lags = (x[before] - d[before] / slopes) % 1
+        lags = (x[before] - d[before] / slopes).round(7) % 1
         inner = sorted(zip(lags.tolist(), slopes.tolist(), strict=True))
         if not self.symmetric:
             return inner
@@ -135,16 +135,16 @@ def drift(
     if settle is None:
         settle, steady = _settling(net, symmetric, onset, tol)
     grid = (np.arange(starts) + 0.5) / starts * (0.5 if symmetric else 1)
-    if symmetric:  # lags inside one spike matter, however coarse the grid
-        probes = _PROBE * 3.0 ** np.arange(10)
-        grid = np.append(probes[probes < grid[0] / 1.5], grid)
+    probes = _PROBE * 3.0 ** np.arange(10)  # lags inside one spike matter, however coarse the grid
+    probes = probes[probes < grid[0] / 1.5]
+    grid = np.r_[probes, grid, [] if symmetric else 1 - probes]
     run = phase_lags(net, grid, settle + 1, onset=onset, tol=tol, workers=workers)
     x = run.lags[:, settle, 0]
     d = wrapped(run.lags[:, settle + 1, 0] - x)
     measured = np.isfinite(d)
     if measured.sum() < 2:
         raise InputError(f"a cell of {net.name} stops cycling at this coupling: weaken it")
-    weak = bool(steady and np.abs(d).max() <= _WEAK)
+    weak = steady and bool(np.abs(d).max() <= _WEAK) and _kept_near(grid, x, settle + 1)
     if not weak:
         warnings.warn(
             f"the drift of {net.name} is large, or does not depend on the lag alone, so its zeros "
@@ -155,6 +155,17 @@ def drift(
     x, d = _mirrored(x[measured], d[measured], starts) if symmetric else (x[measured], d[measured])
     order = np.argsort(x)
     return Drift(x[order], d[order], symmetric, weak, 10 * tol, run.period, run.onset)
+
+
+def may_be_weak(net: System, onset: float | None = None, workers: int | None = None) -> bool:
+    """A cheap look, before a whole diagram: whether a few starts keep near their lags."""
+    run = phase_lags(net, 4, cycles=2, onset=onset, workers=workers)
+    return _kept_near(run.starts, run.final, cycles=3)
+
+
+def _kept_near(starts: Array, lags: Array, cycles: int) -> bool:
+    """Strong coupling locks at once, and leaves as little drift as weak coupling has."""
+    return bool(folded(lags - starts).max() <= _WEAK * cycles)
 
 
 def _settling(net: System, symmetric: bool, onset: float | None, tol: float) -> tuple[int, bool]:

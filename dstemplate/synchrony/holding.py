@@ -11,8 +11,9 @@ import numpy as np
 from dstemplate.errors import InputError
 from dstemplate.geometry.branches import Equilibria, equilibria
 from dstemplate.networks.composition import Link, Network
-from dstemplate.synchrony.cycles import Clock, as_network, clocks
+from dstemplate.synchrony.cycles import Clock, as_network, clocks_alone
 from dstemplate.synchrony.lags import placed
+from dstemplate.synchrony.manifold import check_synapses
 from dstemplate.system.evaluation import Evaluator
 from dstemplate.system.system import System
 from dstemplate.views import Viewable
@@ -47,11 +48,12 @@ def hold_threshold(net: System, span: Sequence[float] | None = None) -> Hold:
         span: The strengths to cover. By default 0 to ``C / T``, widened until the cell is held.
     """
     net = as_network(net, cells=2)
+    check_synapses(net)
     (label, cell), (_, partner) = net.cells.items()
     link = next((k for k in net.links if k.receiver == label != k.sender), None)
     if link is None:
         raise InputError(f"cell {label} of {net.name} receives nothing from its partner")
-    timed, strength = clocks(net), link.names[link.synapse.strength]
+    timed, strength = clocks_alone(net), link.names[link.synapse.strength]
     frozen = [name for name in partner.names.values() if name in net.equations]
     opened, orbit = _most_open(net, link, timed), timed[0].orbit
     mean = np.trapezoid(orbit[orbit.system.voltage], orbit.t) / timed[0].period

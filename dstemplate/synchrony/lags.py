@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 from dstemplate.checks import check_count
 from dstemplate.errors import InputError, IntegrationError, ModelWarning
 from dstemplate.networks.composition import Network
+from dstemplate.simulation.orbit import Orbit
 from dstemplate.simulation.run import simulate
 from dstemplate.simulation.sweeps import sweep
 from dstemplate.synchrony.cycles import Clock, as_network, clocks
@@ -62,7 +62,7 @@ class Lags(Viewable):
         cells: The labels; the first is the reference.
         starts: The lags set at the start, with shape ``(starts, cells - 1)``.
         lags: Those measured, with shape ``(starts, cycles + 1, cells - 1)``.
-        period, onset: The period of the first cell in isolation, and its onset level.
+        period, onset: The period of the cycle on which the first cell started, and its level.
     """
 
     cells: tuple[str, ...]
@@ -120,6 +120,8 @@ def phase_lags(
 ) -> Lags:
     """Start the cells at chosen lags on their isolated cycles, and follow the lags.
 
+    If some cell does not oscillate alone, each starts on its part of the network's own cycle.
+
     Args:
         starts: The lags behind the first cell, a row for each start; or how many starts to
             spread over the torus, evenly for a pair and as a Halton sequence for more cells.
@@ -131,7 +133,8 @@ def phase_lags(
     grid, timed = _grid(starts, len(net.cells) - 1), clocks(net, onset)
     for name in (clock.orbit.system.name for clock in timed if np.isinf(clock.gap)):
         raise InputError(f"no pause marks one onset in the cycle of {name}: try another level")
-    measure = partial(_from_start, timed=timed, grid=grid, cycles=cycles, tol=tol)
+    phases = FIRST_PHASE - np.pad(grid, ((0, 0), (1, 0)))
+    measure = _Sequences(net, timed, phases, cycles, tol).follow
     runs = sweep(net, measure, {"start_number": np.arange(len(grid))}, workers=workers)
     failures = [str(reason) for reason in runs.failure.values if reason]
     if len(failures) == len(grid):
@@ -151,35 +154,56 @@ def at_lags(net: System, lags: ArrayLike, *, onset: float | None = None) -> Netw
 
 def placed(net: Network, timed: Sequence[Clock], phases: Sequence[float]) -> Network:
     """The network with each cell at a phase of its clock."""
-    start: dict[str, float] = {}
-    for cell, clock, phase in zip(net.cells.values(), timed, phases, strict=True):
-        state = clock.orbit.state(float(clock.time(phase)))
-        start |= {cell.names[own]: value for own, value in state.items()}
-    return net.set(start)
+    (state,) = _states(net, timed, np.array([phases]))
+    return net.set(dict(zip(net.variables, state, strict=True)))
 
 
-def lag_sequence(
-    net: Network, timed: Sequence[Clock], phases: Sequence[float], cycles: int, tol: float
-) -> Array:
-    """The lags of one run, with shape ``(cycles + 1, cells - 1)``."""
-    running, events = placed(net, timed, phases), onset_events(net, timed)
-    period, t = timed[0].period, net.start_time
-    before = [t - clock.since_crossing(p) for clock, p in zip(timed, phases, strict=True)]
-    crossings: list[list[float]] = [[] for _ in timed]
-    most = _PATIENCE * (cycles + 2)
-    missing = most + 1 if net.delays else cycles + 1.1  # a second run would lose the past
-    while missing > 0 and t - net.start_time < most * period:
-        time = missing * period
-        run = simulate(running, time, t0=t, events=events, tol=tol, dense=False, max_steps=10**10)
-        for times, event in zip(crossings, events, strict=True):
-            times.extend(run.events[event.name].t)
-        each = zip(timed, crossings, before, strict=True)
-        lags = lags_between(
-            [c.onsets(np.array(times), last) for c, times, last in each], cycles + 1
+def _states(net: Network, timed: Sequence[Clock], phases: Array) -> Array:
+    """The network's state for each row of phases."""
+    columns = {name: np.full(len(phases), value) for name, value in net.initial.items()}
+    for cell, clock, phase in zip(net.cells.values(), timed, phases.T, strict=True):
+        cycle, names = clock.orbit.system, cell.names
+        if cycle.structure == net.structure:  # the cell takes its part of the network's cycle
+            names = {name: name for name in names.values()}
+        values = zip(cycle.variables, clock.orbit(clock.time(phase)).T, strict=True)
+        columns |= {names[name]: column for name, column in values if name in names}
+    return np.transpose(list(columns.values()))
+
+
+class _Sequences:
+    """The runs from many rows of phases, with all that they share worked out once."""
+
+    def __init__(
+        self, net: Network, timed: Sequence[Clock], phases: Array, cycles: int, tol: float
+    ) -> None:
+        self.timed, self.cycles, self.tol = timed, cycles, tol
+        self.events, self.states = onset_events(net, timed), _states(net, timed, phases)
+        ages = [clock.since_crossing(phase) for clock, phase in zip(timed, phases.T, strict=True)]
+        self.last_crossings = net.start_time - np.transpose(ages)
+
+    def follow(self, net: Network, start_number: int) -> dict[str, Array]:
+        """The lags of one run, with shape ``(cycles + 1, cells - 1)``."""
+        period, most = self.timed[0].period, _PATIENCE * (self.cycles + 2)
+        t, state = net.start_time, self.states[start_number]
+        crossings: list[list[float]] = [[] for _ in self.timed]
+        missing = most + 1 if net.delays else self.cycles + 1.1  # a second run would lose the past
+        while missing > 0 and t - net.start_time < most * period:
+            run = self._run(net, state, t, missing * period)
+            for times, event in zip(crossings, self.events, strict=True):
+                times += run.events[event.name].t.tolist()
+            each = zip(self.timed, crossings, self.last_crossings[start_number], strict=True)
+            onsets = [clock.onsets(np.array(times), last) for clock, times, last in each]
+            lags = lags_between(onsets, self.cycles + 1)
+            t, state = t + missing * period, run.y[-1]
+            missing = np.isnan(lags).any(axis=1).sum()
+        return {"lags": lags}
+
+    def _run(self, net: Network, state: Array, t: float, time: float) -> Orbit:
+        start = dict(zip(net.variables, state.tolist(), strict=True))
+        events, tol = self.events, self.tol
+        return simulate(
+            net, time, start=start, t0=t, events=events, tol=tol, dense=False, max_steps=10**10
         )
-        missing = np.isnan(lags).any(axis=1).sum()
-        running, t = running.set(run.final), t + time
-    return lags
 
 
 def onset_events(net: Network, timed: Sequence[Clock]) -> list[Event]:
@@ -192,16 +216,14 @@ def onset_events(net: Network, timed: Sequence[Clock]) -> list[Event]:
 
 def lags_between(onsets: Sequence[Array], count: int) -> Array:
     """The first ``count`` lags of each cell behind the first, from the times of their onsets."""
-    reference = np.append(onsets[0], np.full(count + 1, np.nan))[: count + 1]
-    following = [np.append(s, np.nan)[np.searchsorted(s, reference[:-1])] for s in onsets[1:]]
-    return ((following - reference[:-1]) / np.diff(reference) % 1).T
-
-
-def _from_start(
-    net: Network, *, timed: Sequence[Clock], grid: Array, cycles: int, tol: float, start_number: int
-) -> dict[str, Array]:
-    phases = FIRST_PHASE - np.append(0, grid[int(start_number)])
-    return {"lags": lag_sequence(net, timed, phases.tolist(), cycles, tol)}
+    lags = np.full((count, len(onsets) - 1), np.nan)
+    reference = onsets[0][: count + 1]
+    begins, periods = reference[:-1], reference[1:] - reference[:-1]
+    for column, times in zip(lags.T, onsets[1:], strict=True):
+        following = times.searchsorted(begins)
+        n = following.searchsorted(len(times))  # the cycles after which the cell fires again
+        column[:n] = (times[following[:n]] - begins[:n]) / periods[:n] % 1
+    return lags
 
 
 def _grid(starts: int | ArrayLike, dimensions: int) -> Array:

@@ -59,8 +59,18 @@ def asymmetry(net: Network) -> str | None:
     return None
 
 
+def check_synapses(net: Network) -> None:
+    """Refuse a network that has inputs, but no record of the synapses that carry them."""
+    if not net.links and any(cell.inputs for cell in net.cells.values()):
+        raise InputError(
+            f"this needs to know the synapses of {net.name}, and split finds only its cells: "
+            "couple one cell's file with networks.network. Lags and drift still apply"
+        )
+
+
 def manifold(net: Network) -> Manifold:
     """The one cell that all the cells follow in synchrony, starting as the first does."""
+    check_synapses(net)
     if reason := asymmetry(net):
         raise InputError(f"{net.name} has no synchronous state: {reason}")
     cell, shell = isolated(net, next(iter(net.cells))), _self_coupled(net)

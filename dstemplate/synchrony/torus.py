@@ -56,6 +56,11 @@ class Attractors(Viewable):
         """The share of starts whose lags still move, or whose cells have stopped."""
         return float(np.mean(self.reached < 0))
 
+    @property
+    def stopped(self) -> float:
+        """The share of starts after which some cell no longer cycles."""
+        return float(np.isnan(self.paths[:, -1]).any(axis=1).mean())
+
     def to_pandas(self) -> pandas.DataFrame:
         import pandas
 

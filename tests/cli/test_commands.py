@@ -111,6 +111,15 @@ def test_lags_pairs_a_single_cell(command):
     assert sum(state["share"] for state in states) == pytest.approx(1)
 
 
+def test_lags_finds_the_cells_of_a_file(command):
+    command("export persistent-sodium-half-center --out pair.ode")
+    found = command("lags pair.ode --starts 6 --cycles 12 --json").json
+    assert (found["cells"], found["synapse"]) == (["V_1", "V_2"], None)
+    assert [state["lags"] for state in found["states"]] == [[pytest.approx(0.5, abs=1e-4)]]
+    assert found["stopped"] == pytest.approx(1 - found["states"][0]["share"])
+    assert "its own synapses" in command("lags pair.ode --strength 1").err
+
+
 def test_export_writes_a_model_that_reads_back(command):
     command("export hodgkin-huxley --set I=10 --out copy.ode")
     period = dst.limit_cycle(dst.load("hodgkin-huxley").set(I=10)).period
@@ -142,7 +151,8 @@ def test_export_writes_a_model_that_reads_back(command):
         ("fit hodgkin-huxley --free I=3:1", "", 2, "the lower first"),
         ("prc wang-buzsaki --set I=0", "", 2, "no cycle to perturb: it does not fire"),
         ("lags wang-buzsaki --starts 0", "", 2, "--starts must be at least 1"),
-        ("lags m.ode", "par e=-60\nv'=e-v\nu'=e-u\n", 2, "several voltages"),
+        ("lags m.ode", "par e=-60\nv'=e-v\nu'=e-u\n", 2, "cell v of m rests alone"),
+        ("lags m.ode", "par e=-60, g=1\nv'=e-v+g*(u-v)\nu'=e-u+g*(v-u)\n", 2, "--cells v,u"),
         ("simulate hodgkin-huxley --threshold nan", "", 2, "finite number"),
         ("simulate hodgkin-huxley --preset fast", "", 2, "no named sets"),
     ],

@@ -63,6 +63,21 @@ def test_strong_coupling_has_attractors_but_no_drift_diagram(leech_pair):
     assert run.return_map(40).after == pytest.approx(run.final[:, 0])
 
 
+def test_coupling_that_locks_at_once_is_not_taken_for_weak(circle):
+    with pytest.warns(dst.ModelWarning, match="need not be locked states"):
+        assert not drift(pair(circle, gap_junction(3)), 8).weak
+
+
+def test_cells_that_rest_alone_start_on_the_cycle_of_their_network():
+    net = dst.load("rebound-half-center")
+    run = phase_lags(net, [0.3, 0.5], cycles=12)
+    assert run.period == pytest.approx(119.39, abs=0.01)
+    assert run.lags[1] == pytest.approx(0.5, abs=1e-5)
+    assert run.attractors().points == pytest.approx(0.5, abs=1e-4)
+    with pytest.raises(dst.InputError, match="rests alone, and from its own start"):
+        phase_lags(net.set(g_syn=0), 2)
+
+
 def test_three_repelling_cells_splay_either_way_round(circle):
     found = phase_lags(network(circle, nx.complete_graph(3), gap_junction(-0.2)), 8).attractors()
     in_order = found.points[np.argsort(found.points[:, 0])]
@@ -76,6 +91,7 @@ def test_only_paths_that_come_to_rest_make_attractors():
     found = attractors(("1", "2"), np.array(paths)[..., None] % 1, within=0.005)
     assert found.reached.tolist() == [0, 0, -1, -1, -1]
     assert found.points == pytest.approx(0, abs=1e-4)
+    assert (found.unsettled, found.stopped) == (0.6, 0.2)
 
 
 def test_a_delayed_synapse_keeps_its_past(circle):
