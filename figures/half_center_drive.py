@@ -77,7 +77,8 @@ def _slow_decay(name: str) -> Figure:
     cell, orbit = geometry(name, "slow").cells[0], cycle(name, decay="slow")
     cell.plot(plane, orbit=orbit, legend=False)
     cell.plot(knees, orbit=orbit, view="knees", legend=False)
-    figure.legend(loc="outside lower center", ncols=4)
+    for ax in (plane, knees):
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
     return figure
 
 

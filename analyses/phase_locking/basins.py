@@ -28,7 +28,7 @@ def kicked(phase: float, kick: float) -> tuple[dst.Orbit, float]:
 
 @stored
 def voltage_basin(phase: float) -> synchrony.Basin:
-    voltages = np.linspace(-0.05, 0.04, by_resolution(4, 14, 100))
+    voltages = np.linspace(-0.05, 0.04, by_resolution(4, 14, 46))
     return synchrony.synchrony_basin(pair(g_syn=0.4), phase, voltages, onset=LEECH.onset)
 
 
@@ -36,7 +36,8 @@ def voltage_basin(phase: float) -> synchrony.Basin:
 def zone(name: str = "A4", kind: str = "FTM", **values: float) -> synchrony.Zone:
     """Uneven strengths start on the cycle of the even pair."""
     costly = name in ("Purkinje", "FitzHugh-Rinzel")
-    rows, columns = by_resolution((2, 3), (10, 7) if costly else (20, 11), (100, 101))
+    shapes = ((10, 7), (20, 15)) if costly else ((20, 11), (50, 41))
+    rows, columns = by_resolution((2, 3), *shapes)
     even = {key: value for key, value in values.items() if key != "g_syn_1_2"}
     return synchrony.synchronisation_zone(
         pair(name, kind, **values),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray
@@ -16,6 +17,7 @@ from analyses.store import by_resolution, stored
 from dstemplate import synchrony
 
 RENORMALISED_AT = (-0.0375, -0.031, -0.0285, -0.021, -0.0085, 0.0125)
+STEPS = (1, 0.5, 0.1, 0.05, 0.01, 0.005, 0.001, 0.0005)  # between renormalisations, in s
 
 
 def exponent(net: dst.System, time: float | None = None) -> dict[str, float]:
@@ -40,7 +42,7 @@ def leech_map() -> xarray.Dataset:
 
 @stored
 def fitzhugh_rinzel_map() -> xarray.Dataset:
-    rows, columns = by_resolution((2, 2), (5, 7), (30, 40))
+    rows, columns = by_resolution((2, 2), (5, 7), (15, 25))
     grid = {"g_syn": np.geomspace(1e-5, 1e-3, rows), "theta_syn": np.linspace(-1.2, 1.2, columns)}
     return dst.sweep(pair("FitzHugh-Rinzel"), partial(exponent, time=20_000), grid)
 
@@ -66,10 +68,8 @@ def changes_of_sign(measure: str) -> list[float]:
     return [brentq(value, at[i], at[i + 1], xtol=2e-5) for i in before]
 
 
-@stored
-def running_exponent(threshold: float, step: float, time: float) -> xarray.DataArray:
+def running_exponent(net: dst.System, step: float, time: float) -> np.ndarray:
     """The dissertation's procedure: renormalise a perturbation every step, and keep the mean."""
-    net = pair(g_syn=0.3, theta_syn=threshold)
     tangent, start = synchrony.transverse_system(net), synchrony.synchronous_orbit(net).state(0)
     state, stretches = np.r_[list(start.values()), np.ones(3) / np.sqrt(3)], []
     for _ in range(round(time / step)):
@@ -77,12 +77,32 @@ def running_exponent(threshold: float, step: float, time: float) -> xarray.DataA
         state = dst.simulate(tangent, step, start=now, dense=False).y[-1].copy()
         stretches.append(np.linalg.norm(state[3:]))
         state[3:] /= stretches[-1]
-    t = step * np.arange(1, len(stretches) + 1)
-    return xarray.DataArray(np.cumsum(np.log(stretches)) / t, {"t": t})
+    return np.cumsum(np.log(stretches)) / (step * np.arange(1, len(stretches) + 1))
 
 
-def floquet_exponent(threshold: float) -> float:
-    return synchrony.stability(pair(g_syn=0.3, theta_syn=threshold)).exponent
+@stored
+def against_step() -> xarray.Dataset:
+    """L at g = 0.3, as the mean of the running exponent over the last quarter of a run."""
+    time, count = by_resolution((5, 2), (10, 6), (200, 8))
+
+    def measure(net: dst.System, step: float) -> dict[str, float]:
+        running = running_exponent(net, step, time)
+        return {"L": running[3 * len(running) // 4 :].mean()}
+
+    grid = {"theta_syn": RENORMALISED_AT, "step": STEPS[:count]}
+    return dst.sweep(pair(g_syn=0.3), measure, grid, attrs={"time": time})
+
+
+@stored
+def against_time() -> xarray.Dataset:
+    """The running exponent at g = 0.3, beside Floquet's."""
+    step, time = 0.5, by_resolution(20, 400, 2000)
+
+    def measure(net: dst.System) -> dict[str, Any]:
+        return {"running": running_exponent(net, step, time), "L": exponent(net)["L"]}
+
+    found = dst.sweep(pair(g_syn=0.3), measure, {"theta_syn": RENORMALISED_AT})
+    return found.rename(running_index="t").assign_coords(t=np.arange(step, time + step, step))
 
 
 def two_stable_intervals() -> Iterator[Claim]:

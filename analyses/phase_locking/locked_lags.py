@@ -93,7 +93,8 @@ def a_lag_for_each_spike() -> Iterator[Claim]:
             published,
             {"clear": len(lags), "marginal": len(marginal)},
             len(lags) <= published <= len(found.stable),
-            f"Clear at {np.round(lags, 3).tolist()}; a slope under {MARGINAL} at {marginal}.",
+            f"Clear at {np.round(lags, 3).tolist()}; marginal at {marginal}, by our own cut at a "
+            f"slope of {MARGINAL}.",
         )
     anti_phase = {name: drift(name, 0.005).states[-1].slope for name in ("A4", "A8")}
     yield Claim.holds(

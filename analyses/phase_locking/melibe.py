@@ -8,13 +8,14 @@ import numpy as np
 
 import dstemplate as dst
 from analyses.claims import Claim
-from analyses.phase_locking.setting import LEECH
+from analyses.phase_locking.setting import LEECH, cell
 from analyses.store import by_resolution, stored
 from dstemplate import synchrony
 
 #: The strengths (a, d, b) in nS: within cells 1 and 2, across, and within cells 3 and 4.
 BALANCED, UNBALANCED = (0.001, 0.002, 0.003), (0.001, 0.008, 0.003)
-START = (0.45, 0.8, 0.3)
+START, ANIMAL = (0.45, 0.8, 0.3), (0.5, 0.75, 0.25)
+LONGER = {"Vshift": -0.0228}
 FITTED = "The cells are not stated; Vshift = -0.022 in family B is fitted to the lag of 0.87."
 
 
@@ -32,16 +33,28 @@ def sequence(strengths: tuple[float, ...], cycles: int, **values: float) -> sync
 
 @stored
 def torus(strengths: tuple[float, ...]) -> synchrony.Lags:
-    starts = by_resolution(4, 64, 8000)
+    starts = by_resolution(4, 64, 1000)
     return synchrony.phase_lags(circuit(*strengths), starts, 60, onset=LEECH.onset, tol=1e-7)
 
 
 @stored
-def longer_bursts() -> dst.Orbit:
-    """Three cycles of the setting that came closest to the animal's lags."""
-    lags = sequence(UNBALANCED, 60, Vshift=-0.0228)
-    net = synchrony.at_lags(circuit(*UNBALANCED, Vshift=-0.0228), lags.final, onset=LEECH.onset)
-    return dst.simulate(net, 6 * lags.period).between(3 * lags.period, 6 * lags.period)
+def longer_bursts() -> np.ndarray:
+    """The attractors at Vshift = -0.0228, the nearest to the animal's lags first.
+
+    Anti-phase of cells 1 and 2 is then a saddle, on which a start near it would linger.
+    """
+    starts = [(0.3, 0.6, 0.3), (0.7, 0.9, 0.3)]
+    run = synchrony.phase_lags(circuit(*UNBALANCED, **LONGER), starts, 150, onset=LEECH.onset)
+    points = run.attractors().points
+    return points[np.argsort(np.abs(points[:, 1] - ANIMAL[1]))]
+
+
+@stored
+def swim_pattern() -> dst.Orbit:
+    """Three cycles at the first of those."""
+    net = synchrony.at_lags(circuit(*UNBALANCED, **LONGER), longer_bursts()[0], onset=LEECH.onset)
+    period = dst.limit_cycle(cell("B29").set(LONGER)).end
+    return dst.simulate(net, 6 * period).between(3 * period, 6 * period)
 
 
 def near_zero(lags: np.ndarray) -> np.ndarray:
@@ -74,14 +87,14 @@ def the_animals_lags() -> Claim:
         [(0.001, 0.032, 0.003)], [(0.001, 0.032, 0.003), (0.0025, 0.008, 0.003)]
     )
     tried = np.array([sequence(strengths, 100).final[0] for strengths in settings])
-    closest = tried[np.argmin(np.abs(tried[:, 1] - 0.75))]
-    longer = sequence(UNBALANCED, 60, Vshift=-0.0228).final[0].round(3).tolist()
+    closest = tried[np.argmin(np.abs(tried[:, 1] - ANIMAL[1]))]
+    longer = " or ".join(map(str, longer_bursts().round(3).tolist()))
     return Claim.close(
         "Fig. 5.2: the lags of the recorded animal",
-        [0.5, 0.75, 0.25],
+        ANIMAL,
         closest,
         0.02,
-        f"The strengths are not given. Longer bursts, at Vshift = -0.0228, give {longer}.",
+        f"The strengths are not given. Longer bursts, at Vshift = -0.0228, lock at {longer}.",
         basis="chosen",
     )
 

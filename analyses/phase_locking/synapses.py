@@ -35,7 +35,7 @@ def outcomes(name: str, kind: str, lag: float, cycles: int, **axes: ArrayLike) -
 @stored
 def plane(name: str, kind: str = "FTM", lag: float = NEAR) -> xarray.Dataset:
     thresholds, strengths, shape = PLANES[name]
-    rows, columns = by_resolution((2, 2), shape, (50, 60))
+    rows, columns = by_resolution((2, 2), shape, (2 * shape[0], 3 * shape[1]))
     cycles = by_resolution(10, 60 if name in ("A4", "Sherman") else 30, 100)
     g, theta = np.geomspace(*strengths, rows), np.linspace(*thresholds, columns)
     return outcomes(name, kind, lag, cycles, g_syn=g, theta_syn=theta)
@@ -45,10 +45,12 @@ def plane(name: str, kind: str = "FTM", lag: float = NEAR) -> xarray.Dataset:
 def against_decay() -> xarray.Dataset:
     """From lag 0.005, with alpha synapses."""
     decays = by_resolution(
-        [1, 30, 1000], [1, 3, 10, 30, 100, 300, 1000], np.geomspace(1, 1000, 61).tolist()
+        [1, 30, 1000],
+        [1, 3, 10, 30, 100, 300, 1000],
+        np.union1d(np.geomspace(1, 1000, 31), [30]).tolist(),
     )
     strengths = by_resolution(
-        [0.1, 0.4], [0.05, 0.1, 0.2, 0.3, 0.4], [i / 100 for i in range(1, 41)]
+        [0.1, 0.4], [0.05, 0.1, 0.2, 0.3, 0.4], [i / 100 for i in range(2, 41, 2)]
     )
     return outcomes("A4", "alpha", 0.005, 150, g_syn=strengths, beta_syn=decays)
 

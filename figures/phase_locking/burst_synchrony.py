@@ -37,7 +37,7 @@ def fig_4_2_and_4_3_first_and_last_lags() -> Figure:
     for ax, (name, g) in zip(
         axes, {"A8": 0.005, "A6": 0.005, "Sherman": 0.001, "Purkinje": 0.001}.items(), strict=True
     ):
-        starts = by_resolution(2, 20 if name == "Purkinje" else 100, 2000)
+        starts = by_resolution(10, 100, 1000) // (5 if name == "Purkinje" else 1)
         run = locked_lags.sequences(name, g, starts, 40, (-0.495, 0.495))
         ax.plot(run.starts, (run.final + 0.5) % 1 - 0.5, ".", ms=2.5)
         ax.set(xlabel="first lag (cycles)", title=name)

@@ -41,7 +41,7 @@ def fig_2_12_the_torus() -> Figure:
 def fig_5_2_the_swim_pattern() -> Figure:
     """Fig. 5.2. Traces for lags near the animal's, with longer bursts (Vshift = -0.0228, ours)."""
     figure, axes = grid(4, 1, height=0.8, sharex=True)
-    orbit = melibe.longer_bursts()
+    orbit = melibe.swim_pattern()
     for cell, ax in enumerate(axes, 1):
         ax.plot(orbit.t - orbit.start, orbit[f"V_{cell}"], color=PALETTE[cell - 1], lw=0.5)
         ax.set_ylabel(f"V{cell} (V)")

@@ -65,22 +65,18 @@ def fig_2_6_and_2_7_weak_and_strong() -> Figure:
 
 
 def fig_2_8_and_2_9_renormalisation() -> Figure:
-    """Figs. 2.8, 2.9. At g = 0.3 nS, L does not depend on the step between renormalisations (left;
-    short runs), and its running mean tends to Floquet's value (right, dotted).
+    """Figs. 2.8, 2.9. At g = 0.3 nS, L does not depend on the step between renormalisations (left),
+    and its running mean tends to Floquet's value (right, dotted).
     """
     figure, (left, right) = grid(1, 2, height=2.5)
-    steps = by_resolution(
-        [1, 0.1], [1, 0.5, 0.1, 0.05, 0.01, 0.005], [1, 0.5, 0.1, 0.05, 0.01, 0.005, 0.001, 0.0005]
-    )
-    short, long = by_resolution((5, 20), (10, 400), (200, 2000))
+    steps, long = exponents.against_step(), exponents.against_time()
     for threshold in exponents.RENORMALISED_AT:
-        ends = [exponents.running_exponent(threshold, step, short)[-1] for step in steps]
-        (line,) = left.semilogx(steps, ends, "o-", ms=3, label=f"{threshold} V")
-        running = exponents.running_exponent(threshold, 0.5, long)
-        right.semilogx(running.t, running, lw=0.6, color=line.get_color())
-        right.axhline(exponents.floquet_exponent(threshold), color=line.get_color(), ls=":")
-    left.set(xlabel="step (s)", ylabel=f"{EXPONENT} after {short} s")
-    right.set(xlabel="time (s)", ylabel=EXPONENT, xlim=(3, long), ylim=(-2, 2))
+        ends, run = steps.L.sel(theta_syn=threshold), long.sel(theta_syn=threshold)
+        (line,) = left.semilogx(ends.step, ends, "o-", ms=3, label=f"{threshold} V")
+        right.semilogx(run.t, run.running, lw=0.6, color=line.get_color())
+        right.axhline(run.L, color=line.get_color(), ls=":")
+    left.set(xlabel="step (s)", ylabel=f"{EXPONENT} in runs of {steps.attrs['time']} s")
+    right.set(xlabel="time (s)", ylabel=EXPONENT, xlim=(3, long.t[-1]), ylim=(-2, 2))
     figure.legend(loc="outside upper center", ncols=6, title="threshold")
     return figure
 

@@ -25,7 +25,7 @@ def fig_3_1_pulses() -> Figure:
 
 def fig_3_2_voltage_basins() -> Figure:
     """Fig. 3.2. The voltages that synchronise (blue) at g = 0.4 nS, with the gates as at four
-    phases. Here the basin is not wider during spiking, as the dissertation finds it.
+    phases. The dissertation finds the basin wider during spiking; we do not.
     """
     figure, axes = grid(1, 4, sharey=True)
     for ax, phase in zip(axes, (*basins.SPIKING, *basins.QUIESCENT), strict=True):

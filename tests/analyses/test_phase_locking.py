@@ -18,7 +18,7 @@ EXPONENTS = [
     [2.323, 1.169, 0.375, 0.409, 0.767, 1.570, 0.237, 1.002],
 ]
 
-# That integration puts the fifth stable lag of A8 at 0.356; see the test of it below.
+# That integration puts the fifth stable lag of A8 at 0.356, not 0.351; two tests below say why.
 LOCKED = {
     ("A4", 0.005): ([0, 0.127, 0.148, 0.283, 0.407], [0.056, 0.132, 0.184, 0.321, 0.5]),
     ("A4", 0.01): ([0, 0.127, 0.149, 0.283, 0.407], [0.059, 0.131, 0.187, 0.321, 0.5]),
@@ -96,11 +96,23 @@ def test_long_runs_from_either_side_confirm_the_shallow_state_of_a8():
     assert ends == pytest.approx(0.351, abs=2e-4)
 
 
+def test_a_drift_read_before_the_transient_has_passed_puts_that_state_at_0_356():
+    early = synchrony.drift(pair("A8", g_syn=0.005), settle=1, onset=species("A8").onset)
+    assert [state.lag for state in early.stable] == pytest.approx(
+        [0, 0.078, 0.167, 0.253, 0.356, 0.426, 0.5], abs=0.001
+    )
+
+
 def test_both_melibe_attractors():
     balanced = melibe.near_zero(melibe.sequence(melibe.BALANCED, 150).final[0])
     assert balanced == pytest.approx([0.5, 0, 0.5], abs=0.005)
     unbalanced = melibe.sequence(melibe.UNBALANCED, 60).final[0]
     assert unbalanced == pytest.approx([0.5, 0.868, 0.368], abs=0.005)
+
+
+def test_longer_bursts_lock_on_either_side_of_anti_phase():
+    expected = [[0.424, 0.721, 0.297], [0.576, 0.873, 0.297]]
+    assert melibe.longer_bursts() == pytest.approx(np.array(expected), abs=0.002)
 
 
 def test_the_verdicts():
