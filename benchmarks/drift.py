@@ -30,7 +30,7 @@ def measure(starts: int = 7200) -> Iterator[Result]:
 
     samples = [at_lags(net, lag, onset=ONSET) for lag in SAMPLED_LAGS]
     error, _ = _trial(samples, duration, TOL, "compiled")
-    for tol in (1e-9, 1e-10, 1e-11, 1e-12):
+    for tol in np.geomspace(1e-8, 1e-12, 13):
         their_error, stepped = _trial(samples, duration, tol, "vode")
         if their_error <= error:
             break

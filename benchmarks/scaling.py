@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import networkx
 
@@ -12,7 +13,7 @@ from benchmarks.measures import Result, in_new_process
 
 _SWEEP = """
 import sys, time, numpy, dstemplate as dst
-points, duration, workers = map(int, sys.argv[1:])
+points, duration, workers, repeats = map(int, sys.argv[1:])
 def count(cell):
     run = dst.simulate(cell, duration, events=[dst.Event.crossing("V")], dense=False)
     return {"spikes": len(run.events["V"].t)}
@@ -20,17 +21,33 @@ cell = dst.load("hodgkin-huxley")
 brief = lambda cell: {"V": dst.simulate(cell, 1).final["V"]}
 dst.sweep(cell, brief, {"I": range(8)}, workers=workers)  # loads the kernel, and starts the workers
 began = time.perf_counter()
-dst.sweep(cell, count, {"I": numpy.linspace(10, 11, points)}, workers=workers)
-print(time.perf_counter() - began)
+for _ in range(repeats):
+    dst.sweep(cell, count, {"I": numpy.linspace(10, 11, points)}, workers=workers)
+print((time.perf_counter() - began) / repeats)
 """
 
 
+class _Sweep(NamedTuple):
+    points: int
+    duration: int
+    workers: int = 1
+    repeats: int = 1
+
+    def cost(self) -> tuple[float, float]:
+        """The mean seconds of the repeats, and the peak megabytes."""
+        usage = in_new_process("-c", _SWEEP, *map(str, self))
+        return float(usage.output), usage.megabytes
+
+
 def measure() -> Iterator[Result]:
-    (one, _), (two, _) = _in_turn((2000, 1000, 1), (2000, 1000, 2))
+    (one, _), (two, _) = _in_turn(_Sweep(2000, 1000), _Sweep(2000, 1000, workers=2))
     detail = f"{one:.3g} s; {two:.3g} s, once the workers have started"
     yield Result("sweep: speed on two cores over one", one / two, 1.7, detail=detail)
-    yield from _tenfold("points", *_in_turn((600, 300, 1), (6000, 300, 1)))
-    yield from _tenfold("simulated time", *_in_turn((1, 60_000, 1), (1, 600_000, 1)))
+    # The best of some short runs catches a quick spell of the machine, which a long run cannot.
+    yield from _tenfold("points", *_in_turn(_Sweep(600, 300, repeats=10), _Sweep(6000, 300)))
+    yield from _tenfold(
+        "simulated time", *_in_turn(_Sweep(1, 60_000, repeats=10), _Sweep(1, 600_000))
+    )
 
     dst.simulate(dst.load("hodgkin-huxley"), 1)
     costs = {cells: _ring(cells) for cells in (10, 100, 1000)}
@@ -41,15 +58,10 @@ def measure() -> Iterator[Result]:
     )
 
 
-def _in_turn(*sweeps: tuple[int, int, int]) -> list[tuple[float, float]]:
+def _in_turn(*sweeps: _Sweep) -> list[tuple[float, float]]:
     """Each sweep's best seconds and megabytes. They take turns, as a machine's speed drifts."""
-    rounds = [[_sweep(*settings) for settings in sweeps] for _ in range(3)]
+    rounds = [[sweep.cost() for sweep in sweeps] for _ in range(5)]
     return [min(runs) for runs in zip(*rounds, strict=True)]
-
-
-def _sweep(points: int, duration: int, workers: int) -> tuple[float, float]:
-    usage = in_new_process("-c", _SWEEP, *map(str, (points, duration, workers)))
-    return float(usage.output), usage.megabytes
 
 
 def _tenfold(what: str, small: tuple[float, float], large: tuple[float, float]) -> Iterator[Result]:
