@@ -81,11 +81,11 @@ def who_starts_the_switch() -> Iterator[Claim]:
 def escape_and_release_exist() -> Iterator[Claim]:
     for name in ("NaP", "PIR"):
         table = conditions(name)
-        last = table.iloc[-1]
+        printed = table.iloc[1]
         yield Claim.holds(
-            f"{name}: {last.statement}",
+            f"{name}: {printed.statement}",
             "holds",
-            f"{last.greater:.2f} > {last.lesser:.2f}",
+            f"{printed.greater:.2f} > {printed.lesser:.2f}",
             table.holds,
             basis=MODELS[name].basis,
         )

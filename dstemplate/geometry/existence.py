@@ -78,12 +78,25 @@ def existence(cells: tuple[InhibitedCell, InhibitedCell], mechanism: str, decay:
     check_choice("the decay", decay, ("fast", "slow"))
     if decay == "slow" and not all(0 < cell.decay < math.inf for cell in cells):
         raise InputError("slow decay needs synapses with a variable that decays")
+    switches = (cells, cells[::-1])
+    checks = [(switch, mechanisms[mechanism](*switch, decay == "slow")) for switch in switches]
+    checks += [(switch, _all_or_none(*switch)) for switch in switches if mechanism != "adaptation"]
     conditions = (
         Condition(silent.voltage, statement, float(greater), float(lesser))
-        for silent, active in (cells, cells[::-1])
-        for statement, greater, lesser in mechanisms[mechanism](silent, active, decay == "slow")
+        for (silent, _), inequalities in checks
+        for statement, greater, lesser in inequalities
     )
     return Existence(mechanism, decay, tuple(conditions))
+
+
+def _all_or_none(silent: InhibitedCell, active: InhibitedCell) -> Iterator[_Inequality]:
+    """The synaptic threshold lies between the branches, so that only a jump crosses it."""
+    ends = active.right_knee(), active.fixed_point()
+    lowest = max(point.x for point in ends if point)
+    yield "s(end of the active branch) > 4/5 smax", silent.received(lowest), 0.8 * silent.full
+    ends = silent.left_knee(silent.full), silent.fixed_point(silent.full)
+    highest = min(point.x for point in ends if point)
+    yield "1/5 smax > s(end of the silent branch)", 0.2 * active.full, active.received(highest)
 
 
 def _escape(silent: InhibitedCell, active: InhibitedCell, slow: bool) -> Iterator[_Inequality]:

@@ -117,6 +117,11 @@ def test_slow_decay_tends_to_fast_decay():
     assert slow.lesser != fast.lesser
 
 
+def test_a_threshold_that_cuts_the_active_branch_is_no_escape():
+    found = half_center(dst.load(SODIUM).set(theta_syn=-14)).existence("escape")
+    assert "fails at s(end of the active branch)" in repr(found)
+
+
 def test_too_little_drive_to_one_cell_fails_its_own_switch():
     for drive, failing in ((0.1841, set()), (0.1839, {"V_1"})):
         found = half_center(dst.load(SODIUM).set(g_drive_1=drive)).existence("escape")
