@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, cast
 
 from dstemplate.checks import check_positive
-from dstemplate.errors import InputError, did_you_mean
+from dstemplate.errors import InputError, ModelWarning, did_you_mean
 from dstemplate.networks.assembly import Assembly, own_names, suffixed
 from dstemplate.networks.synapses import Synapse
 from dstemplate.networks.wiring import Connections, Edge, edges_by_kind, label_of, labels_in
@@ -75,8 +76,19 @@ class Network(System):
             if self._has_value(name):
                 singly[name] = value
             else:
+                self._warn_of_lost_weights(name, value)
                 everywhere |= dict.fromkeys(filter(self._has_value, self.groups[name]), value)
         return cast(Network, super().set(everywhere | singly))
+
+    def _warn_of_lost_weights(self, group: str, value: float) -> None:
+        values = {self.parameters.get(name) for name in self.groups[group]}
+        if value and len(values) > 1 and any(k.synapse.strength == group for k in self.links):
+            warnings.warn(
+                f"setting {group} makes the unequal strengths of {self.name} equal. To keep their "
+                "ratios, build the network again with the synapse's strength changed",
+                ModelWarning,
+                stacklevel=3,
+            )
 
     def _has_value(self, name: str) -> bool:
         return name in self.parameters or name in self.initial
@@ -265,6 +277,9 @@ def _ports(base: Network, synapse: Synapse, side: str, label: str) -> dict[str, 
 def _edge_values(synapse: Synapse, edge: Edge, names: Mapping[str, str]) -> dict[str, float]:
     parameters = synapse.system.parameters
     given = {old: value for old, value in edge.attributes.items() if old in parameters}
+    for other in edge.attributes.keys() - {*given, "weight", "synapse"}:
+        if hint := did_you_mean(str(other), parameters):
+            warnings.warn(f"an edge's '{other}' is ignored.{hint}", ModelWarning, stacklevel=5)
     for old in (old for old in given if old not in names):
         raise InputError(
             f"'{old}' belongs to the sending cell, not to an edge: set '{old}_{edge.sender}'"

@@ -145,3 +145,12 @@ def test_a_ring_grows_in_proportion(cell):
 def test_bad_networks_are_explained(cell, build, message):
     with pytest.raises(dst.InputError, match=message):
         build(cell)
+
+
+def test_weights_and_misspelt_values_are_not_dropped_in_silence(cell):
+    with pytest.warns(dst.ModelWarning, match="makes the unequal strengths"):
+        network(cell, [[0, 1], [2, 0]], INHIBITION).set(g_syn=1)
+    graph = nx.DiGraph([(1, 2, {"E_sin": 0, "colour": "red"})])
+    with pytest.warns(dst.ModelWarning, match="'E_sin' is ignored.*E_syn") as caught:
+        network(cell, graph, INHIBITION)
+    assert len(caught) == 1
