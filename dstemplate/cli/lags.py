@@ -57,7 +57,8 @@ def lags(
         raise InputError(f"{net.name} has its own synapses: change them with --set")
     net, synapse = _paired(system, strength) if net is None else (net, None)
     result, states = _locked_states(net, starts, cycles, onset=onset, workers=workers)
-    unsettled, stopped = (getattr(result, share, 0.0) for share in ("unsettled", "stopped"))
+    unsettled = max(0.0, round(1 - sum(state["share"] for state in states), 9))
+    stopped = round(getattr(result, "stopped", 0.0), 9)
     files = save(result, out)
     if as_json:
         fields = {"cells": list(net.cells), "synapse": synapse, "states": states}
@@ -79,7 +80,7 @@ def lags(
     if stopped:
         say(f"After {stopped:.0%} of the starts, a cell stopped cycling.")
     if unsettled > stopped:
-        say(f"After {unsettled - stopped:.0%} of the starts, lags still moved at cycle {cycles}.")
+        say(f"After {unsettled - stopped:.0%} of the starts, the lags were drawn to no state.")
     return print_saved(files)
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from dstemplate.errors import InputError
-from dstemplate.system.expressions import Expr, call, names_in, substitute, symbol
+from dstemplate.system.expressions import ZERO, Expr, call, names_in, substitute, symbol
 from dstemplate.system.system import System
 
 
@@ -74,6 +74,13 @@ class Synapse:
         in_sender = {used for name in set(uses) - found for used in uses[name]}
         found |= (on_edges - in_sender) & set(self.system.parameters)
         return frozenset(found - set(self.ports))
+
+    @cached_property
+    def is_diffusive(self) -> bool:
+        """Whether no current flows between two cells in the same state, as in a gap junction."""
+        same = {port: symbol(f"cell's {what}") for port, (what, _) in self.ports.items()}
+        current = substitute(self.system.inline(symbol(self.current)), same)
+        return bool(current.expand() == ZERO)
 
     def _uses(self) -> dict[str, frozenset[str]]:
         system = self.system

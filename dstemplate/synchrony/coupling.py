@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import math
+import warnings
+
 import numpy as np
 
+from dstemplate.errors import InputError, ModelWarning
 from dstemplate.networks.composition import Network, pair
 from dstemplate.networks.synapses import fast_threshold
 from dstemplate.rounding import rounded
 from dstemplate.simulation.activity import spike_peaks
 from dstemplate.simulation.attractors import limit_cycle
+from dstemplate.simulation.feedback import feedback
+from dstemplate.simulation.forcing import forcing
+from dstemplate.simulation.orbit import Orbit
 from dstemplate.synchrony.cycles import clock
 from dstemplate.synchrony.lags import at_lags, phase_lags
 from dstemplate.synchrony.torus import wrapped
@@ -17,6 +24,7 @@ from dstemplate.system.voltage import find_voltage
 
 #: The drift a cycle that the strength aims at, or less if that would skip over spikes.
 _DRIFT, _DRIFT_IN_SPIKES = 0.002, 0.02
+_MOST_TRIALS = 8
 
 
 def weak_pair(
@@ -51,20 +59,48 @@ def weak_pair(
     )
     net = at_lags(pair(cycle.orbit.system, synapse), 1 / 3)
     if g is None:
-        aim = min(_DRIFT, _DRIFT_IN_SPIKES / len(spikes))
+        aim = _aim(net, cycle.orbit, len(spikes))
         trial = 0.01 * net.value(net.cells["1"].capacitance) / cycle.period
         g = _strength_for(net, synapse.strength, trial, aim)
     return net.set({synapse.strength: g})
 
 
+def _aim(uncoupled: Network, cycle: Orbit, spikes: int) -> float:
+    """The drift to aim at: small, but above what the cells do by themselves."""
+    cell = cycle.system
+    if forcing(cell, feedback(cell)).kind != "constant":
+        raise InputError(
+            f"{cell.name} follows a stimulus in time, which fixes its phase, so no coupling is "
+            "weak: give a strength"
+        )
+    aim = min(_DRIFT, _DRIFT_IN_SPIKES / spikes)
+    wander = _largest_drift(uncoupled) if cycle.reason else 0
+    if wander > aim / 2:
+        warnings.warn(
+            f"the cycles of {cell.name} do not repeat, and uncoupled copies drift by {wander:.2g} "
+            "a cycle; the strength is chosen to outweigh that, so it is not weak",
+            ModelWarning,
+            stacklevel=3,
+        )
+    return max(aim, min(10 * wander, 0.25))
+
+
 def _strength_for(net: Network, name: str, g: float, aim: float) -> float:
-    """Scale a trial strength until the largest drift of a few starts is near the aim."""
-    starts = (np.arange(6) + 0.3) / 13
-    for _ in range(4):
-        lags = phase_lags(net.set({name: g}), starts, cycles=3, workers=1).lags[..., 0]
-        largest = np.nan_to_num(np.abs(wrapped(lags[:, 3] - lags[:, 2])), nan=0.5).max()
-        factor = np.clip(aim / max(largest, 1e-12), 0.03, 30)
-        g *= factor
-        if 0.2 < factor < 5:
+    """Scale a trial strength until the largest drift is near the aim.
+
+    A strength that adds a spike to a burst gives a drift out of all proportion, so one that had
+    to be lowered is not raised again.
+    """
+    most = math.inf
+    for _ in range(_MOST_TRIALS):
+        factor = np.clip(aim / max(_largest_drift(net.set({name: g})), 1e-12), 0.05, most)
+        g, most = g * min(factor, 30), 1 if factor < 1 else most
+        if 0.5 < factor < 1.5:
             break
     return rounded(g, 1)
+
+
+def _largest_drift(net: Network) -> float:
+    run = phase_lags(net, (np.arange(12) + 0.3) / 25, cycles=3, workers=1)
+    steps = wrapped(np.diff(run.lags[..., 0]))
+    return float(np.nan_to_num(np.abs(steps[:, 1:]), nan=0.5).max())

@@ -12,7 +12,7 @@ import numpy as np
 from dstemplate.errors import InputError, ModelWarning
 from dstemplate.synchrony.cycles import as_network
 from dstemplate.synchrony.lags import phase_lags
-from dstemplate.synchrony.manifold import asymmetry
+from dstemplate.synchrony.manifold import is_mirrored
 from dstemplate.synchrony.torus import folded, wrapped
 from dstemplate.system.evaluation import Array
 from dstemplate.system.system import System
@@ -24,13 +24,16 @@ if TYPE_CHECKING:
 #: Beyond this drift a cycle, cells are too far from their own cycles for one lag to be the state.
 _WEAK = 0.05
 
+#: One start may pass another by this much. A burst that gains or loses a spike jumps by more.
+_OVERTAKING = 0.002
+
 #: The lag at which the slope at 0 is measured: well inside one spike, and well above the noise.
 _PROBE = 2e-5
 
 #: Transients have passed when, from one cycle to the next, a typical drift changes by less than
 #: the first of these shares, and the slope at lag 0 by less than the second.
-_STEADY_DRIFT, _STEADY_SLOPE = 0.3, 0.03
-_MOST_SETTLING = 8
+_STEADY_DRIFT, _STEADY_SLOPE = 0.3, 0.01
+_MOST_SETTLING = 20
 
 
 class LockedState(NamedTuple):
@@ -49,8 +52,8 @@ class Drift(Viewable):
     Attributes:
         symmetric: Whether the cells and their synapses are alike. Then ``D(1 - x) = -D(x)``,
             and the lags run from 0 to 1/2 instead of 1.
-        weak: Whether the drift is small and depends on the lag alone. Only then are its zeros
-            the locked states.
+        weak: Whether the drift is small, depends on the lag alone, and lets no start overtake
+            another. Only then are its zeros the locked states.
         noise: A drift smaller than this has no sign.
         period, onset: As for ``Lags``.
     """
@@ -131,24 +134,26 @@ def drift(
     net = as_network(net, cells=2)
     if starts < 4 or (settle or 0) < 0:
         raise InputError("a drift diagram needs at least 4 starts, and settle at least 0")
-    symmetric, steady = asymmetry(net) is None, True
+    symmetric, steady = is_mirrored(net), True
     if settle is None:
         settle, steady = _settling(net, symmetric, onset, tol)
     grid = (np.arange(starts) + 0.5) / starts * (0.5 if symmetric else 1)
     probes = _PROBE * 3.0 ** np.arange(10)  # lags inside one spike matter, however coarse the grid
     probes = probes[probes < grid[0] / 1.5]
-    grid = np.r_[probes, grid, [] if symmetric else 1 - probes]
+    grid = np.r_[probes, grid, [] if symmetric else 1 - probes[::-1]]
     run = phase_lags(net, grid, settle + 1, onset=onset, tol=tol, workers=workers)
     x = run.lags[:, settle, 0]
     d = wrapped(run.lags[:, settle + 1, 0] - x)
     measured = np.isfinite(d)
     if measured.sum() < 2:
         raise InputError(f"a cell of {net.name} stops cycling at this coupling: weaken it")
-    weak = steady and bool(np.abs(d).max() <= _WEAK) and _kept_near(grid, x, settle + 1)
+    small = bool(np.abs(d).max() <= _WEAK) and _kept_near(grid, x, settle + 1)
+    in_order = bool(wrapped(np.diff(x + d)).min() > -_OVERTAKING)
+    weak = steady and small and in_order
     if not weak:
         warnings.warn(
-            f"the drift of {net.name} is large, or does not depend on the lag alone, so its zeros "
-            "need not be locked states; phase_lags(...).attractors() finds those",
+            f"the drift of {net.name} is large, jumps, or does not depend on the lag alone, so its "
+            "zeros need not be locked states; phase_lags(...).attractors() finds those",
             ModelWarning,
             stacklevel=2,
         )
@@ -171,14 +176,14 @@ def _kept_near(starts: Array, lags: Array, cycles: int) -> bool:
 def _settling(net: System, symmetric: bool, onset: float | None, tol: float) -> tuple[int, bool]:
     """The cycles after which the drift of some trial starts is steady, and whether it ever is."""
     starts = [_PROBE, *(np.arange(7) + 0.3) / 7.5]
-    for most in (2, _MOST_SETTLING):
+    for most in (2, 8, _MOST_SETTLING):
         lags = phase_lags(net, starts, most + 2, onset=onset, tol=tol, workers=1).lags[:, 2:, 0]
         d = wrapped(np.diff(lags))
         change, size = np.median(np.abs(np.diff(d[1:])), axis=0), np.abs(d[1:, 1:]).mean(axis=0)
         steady = change <= _STEADY_DRIFT * size + 10 * tol
         probe = wrapped(lags[0])
         expected = d[0, :-1] * probe[1:-1] / np.where(probe[:-2], probe[:-2], 1)
-        exact = np.abs(d[0, 1:] - expected) <= _STEADY_SLOPE * np.abs(expected) + 10 * tol
+        exact = np.abs(d[0, 1:] - expected) <= _STEADY_SLOPE * np.abs(expected) + tol
         if (settled := steady & (exact | (not symmetric))).any():
             return 2 + int(np.argmax(settled)), True
     return _MOST_SETTLING, bool(steady.any())

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dstemplate.checks import check_choice
-from dstemplate.errors import InputError
+from dstemplate.errors import InputError, IntegrationError
 from dstemplate.simulation.attractors import limit_cycle
 from dstemplate.simulation.feedback import feedback
 from dstemplate.simulation.forcing import forcing
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     import pandas
 
 Method = Literal["auto", "floquet", "orthonormalisation"]
+
+_NEUTRAL = 1e-5  # e-folds a cycle
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +52,7 @@ class Stability(Viewable):
     along: float
 
     def __repr__(self) -> str:
-        verdict = "stable" if self.stable else "unstable"
+        verdict = "stable" if self.stable else "unstable" if self._growth > _NEUTRAL else "neutral"
         return f"<Stability: synchrony is {verdict}, exponent {self.exponent:.4g}>"
 
     @property
@@ -61,7 +63,11 @@ class Stability(Viewable):
     @property
     def stable(self) -> bool:
         """Whether every mode decays, by more than rounding: a neutral one is not stable."""
-        return self.exponent * (self.orbit.end - self.orbit.start) < -1e-5
+        return self._growth < -_NEUTRAL
+
+    @property
+    def _growth(self) -> float:
+        return self.exponent * (self.orbit.end - self.orbit.start)
 
     def to_pandas(self) -> pandas.DataFrame:
         import pandas
@@ -118,10 +124,16 @@ def monodromy(tangent: System, orbit: Orbit, tol: float) -> tuple[Array, list[in
     """The matrix that carries a perturbation round a cycle, and the variables that it covers."""
     state, columns = _start(tangent, orbit, 0)
     basis = np.eye(len(state))[:, columns]
-    carried = [
-        propagate(tangent, state, column[:, None], orbit.start, orbit.end - orbit.start, tol)[1]
-        for column in basis.T
-    ]
+    time = orbit.end - orbit.start
+    try:
+        carried = [
+            propagate(tangent, state, x[:, None], orbit.start, time, tol)[1] for x in basis.T
+        ]
+    except IntegrationError as error:
+        if error.outcome != "blow-up":
+            raise
+        message = f"{orbit.system.name} is so unstable that a perturbation overflows in one cycle"
+        raise IntegrationError(message, error.outcome) from None
     return np.hstack(carried)[columns], columns
 
 

@@ -95,7 +95,7 @@ class Lags(Viewable):
 
     def attractors(self, within: float = 0.005) -> Attractors:
         """The points of the torus on which the sequences have settled, to this distance."""
-        return attractors(self.cells, self.lags, within)
+        return attractors(self.cells, self.starts, self.lags, within)
 
     def to_xarray(self) -> xarray.DataArray:
         import xarray
@@ -148,7 +148,7 @@ def phase_lags(
 def at_lags(net: System, lags: ArrayLike, *, onset: float | None = None) -> Network:
     """The network as ``phase_lags`` starts it, with each cell after the first at its lag."""
     net = as_network(net)
-    (start, *_) = _grid(np.asarray(lags, float), len(net.cells) - 1)
+    (start,) = _grid(np.asarray(lags, float).reshape(1, -1), len(net.cells) - 1)
     return placed(net, clocks(net, onset), (FIRST_PHASE - np.append(0, start)).tolist())
 
 

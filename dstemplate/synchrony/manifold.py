@@ -3,6 +3,9 @@
 If the cells are alike and each receives the same total strength G of each kind of synapse, they
 can move as one cell that reaches itself with strength G. A perturbation along an eigenvector of
 the matrix of strengths, with eigenvalue μ, reaches a cell from its senders multiplied by μ / G.
+
+A gap junction from a cell to itself carries nothing. Such junctions are added to even out the
+totals, so any graph will do, and its modes are those of the Laplacian.
 """
 
 from __future__ import annotations
@@ -52,7 +55,7 @@ def asymmetry(net: Network) -> str | None:
         for own in (own for own in links[0].names if own in synapse.system.parameters):
             if own != synapse.strength and len({net.parameters[k.names[own]] for k in links}) > 1:
                 return f"its connections differ in {own}"
-        totals = strengths(net)[current].sum(axis=1)
+        totals = _evened(net)[current].sum(axis=1)
         if np.ptp(totals) > _ROUNDING * np.abs(totals).max():
             spread = f"from {totals.min():g} to {totals.max():g}"
             return f"its cells receive totals of {synapse.strength} {spread}"
@@ -75,7 +78,7 @@ def manifold(net: Network) -> Manifold:
         raise InputError(f"{net.name} has no synchronous state: {reason}")
     cell, shell = isolated(net, next(iter(net.cells))), _self_coupled(net)
     values = {**cell.parameters, **cell.initial}
-    for current, matrix in strengths(net).items():
+    for current, matrix in _evened(net).items():
         _, _, synapse, names = _links_by_kind(net)[current][0]
         values |= {own: net.parameters[n] for own, n in names.items() if n in net.parameters}
         values[synapse.strength] = matrix[0].sum()
@@ -92,6 +95,21 @@ def strengths(net: Network) -> dict[str, Array]:
     return matrices
 
 
+def _evened(net: Network) -> dict[str, Array]:
+    matrices = strengths(net)
+    for current, (link, *_) in _links_by_kind(net).items():
+        if link.synapse.is_diffusive:
+            totals = matrices[current].sum(axis=1)
+            matrices[current] += np.diag(totals[np.argmax(np.abs(totals))] - totals)
+    return matrices
+
+
+def is_mirrored(pair: Network) -> bool:
+    """Whether exchanging two cells changes nothing."""
+    matrices = strengths(pair).values()
+    return not asymmetry(pair) and all(np.array_equal(m, m[::-1, ::-1]) for m in matrices)
+
+
 def modes(net: Network) -> NDArray[np.complex128]:
     """``μ / G`` of each distinct transverse mode (rows) and each kind of synapse (columns).
 
@@ -100,7 +118,7 @@ def modes(net: Network) -> NDArray[np.complex128]:
     from scipy.linalg import null_space, schur
 
     matrices = []
-    for current, matrix in strengths(net).items():
+    for current, matrix in _evened(net).items():
         if matrix.any() and abs(matrix[0].sum()) <= _ROUNDING * np.abs(matrix).max():
             raise InputError(f"the strengths of {current} add up to 0: split it into two kinds")
         matrices.append(matrix / (matrix[0].sum() or 1))

@@ -53,7 +53,7 @@ class Attractors(Viewable):
 
     @property
     def unsettled(self) -> float:
-        """The share of starts whose lags still move, or whose cells have stopped."""
+        """The share of starts that were drawn to no point, those that ``stopped`` included."""
         return float(np.mean(self.reached < 0))
 
     @property
@@ -68,25 +68,29 @@ class Attractors(Viewable):
         return pandas.DataFrame(self.points, columns=columns).assign(share=self.shares)
 
 
-def attractors(cells: tuple[str, ...], paths: Array, within: float) -> Attractors:
-    """Cluster the ends of the paths that have settled, by their largest circular distance."""
+def attractors(cells: tuple[str, ...], starts: Array, paths: Array, within: float) -> Attractors:
+    """Cluster the ends of the paths that have settled, by their largest circular distance.
+
+    A point counts only if some path was drawn to it: a start on a repelling lag stays there too,
+    and without coupling so does every start.
+    """
     if not 0 < within < 0.25:
         raise InputError(f"the distance must be between 0 and 0.25 of a cycle, not {within:g}")
     if paths.shape[1] < 5:
         raise InputError("it takes at least 4 cycles to tell whether lags have settled")
-    remaining = _remaining_distance(paths, noise=within / 100)
-    points, members = [], []
-    waiting = [int(i) for i in np.argsort(remaining) if remaining[i] < within]
-    while waiting:
-        near = folded(paths[waiting, -1] - paths[waiting[0], -1]).max(axis=1) < 2 * within
-        points.append(paths[waiting[0], -1])
-        members.append(np.array(waiting)[near])
-        waiting = np.array(waiting)[~near].tolist()
-    order = sorted(range(len(points)), key=lambda i: -len(members[i]))
+    ends, remaining = paths[:, -1], _remaining_distance(paths, noise=within / 100)
+    drawn = folded(ends - starts).max(axis=1) > np.maximum(within / 100, 10 * remaining)
+    waiting, clusters = np.argsort(remaining)[: np.sum(remaining < within)], []
+    while len(waiting):
+        near = folded(ends[waiting] - ends[waiting[0]]).max(axis=1) < 2 * within
+        if drawn[waiting[near]].any():
+            clusters.append(waiting[near])
+        waiting = waiting[~near]
+    clusters.sort(key=len, reverse=True)
     reached = np.full(len(paths), -1)
-    for row, i in enumerate(order):
-        reached[members[i]] = row
-    found = np.reshape([points[i] for i in order], (-1, paths.shape[2]))
+    for row, members in enumerate(clusters):
+        reached[members] = row
+    found = ends[[members[0] for members in clusters]]
     return Attractors(cells, np.where(found > 1 - within / 10, 0.0, found), reached, paths)
 
 

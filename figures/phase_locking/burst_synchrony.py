@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
+import warnings
+
 import numpy as np
 from matplotlib import colormaps, pyplot
 from matplotlib.figure import Figure
 
+import dstemplate as dst
 from analyses.phase_locking import basins, cells, locked_lags, synapses
 from analyses.phase_locking.locked_lags import WEAK, counted, drift
 from analyses.phase_locking.setting import SYNAPSES, species
@@ -21,7 +25,9 @@ def fig_4_1_lag_sequences() -> Figure:
     """
     figure = pyplot.figure(figsize=(PAGE, 3.8))
     axes = figure.subplot_mosaic([["lags", row] for row in "3210"])
-    locked_lags.long_run("A4").plot(axes["lags"], fold=True, lw=0.5).set_xlim(0, 200)
+    run = locked_lags.long_run("A4")
+    legible = dataclasses.replace(run, lags=run.lags[:: 1 + len(run.lags) // 150])
+    legible.plot(axes["lags"], fold=True, lw=0.5).set_xlim(0, 200)
     for row, lag in zip("0123", counted(drift("A4", 0.005)), strict=False):
         orbit = cells.traces("A4", "FTM", round(lag, 3), cycles=2, g_syn=0.005)
         panels.voltages(axes[row], orbit, f"lag {lag:.3f}")
@@ -79,7 +85,9 @@ def fig_4_7_drift_and_potential() -> Figure:
 
 
 def fig_4_8_from_inhibition_to_excitation() -> Figure:
-    """Fig. 4.8. As the reversal potential rises, most locked states swap their stability."""
+    """Fig. 4.8. As the reversal potential rises, most locked states swap their stability. At 0.5 V
+    the coupling is no longer weak: the lag jumps, so no states are marked.
+    """
     figure, (left, right) = grid(1, 2, height=2.6, width_ratios=[3, 2])
     reversals = np.linspace(-0.0625, 0.0625, by_resolution(3, 15)).round(5).tolist()
     for shade, reversal in zip(np.linspace(0, 0.9, len(reversals)), reversals, strict=True):
@@ -89,7 +97,8 @@ def fig_4_8_from_inhibition_to_excitation() -> Figure:
     left.axhline(0, color=FAINT, lw=0.6)
     left.set(xlabel="lag (cycles)", ylabel="drift (cycles a cycle)")
     left.legend(title="reversal")
-    drift("A4", 0.005, E_syn=0.5).plot(right).set_title("reversal 0.5 V")
+    with warnings.catch_warnings(action="ignore", category=dst.ModelWarning):
+        drift("A4", 0.005, E_syn=0.5).plot(right).set_title("reversal 0.5 V")
     return figure
 
 

@@ -56,6 +56,22 @@ def test_a_ring_has_a_mode_for_each_wavelength(circle):
     assert found.exponents == pytest.approx(-0.001 * (1 - cosines), rel=2e-3)
 
 
+@pytest.mark.parametrize("graph", [nx.path_graph(3), nx.star_graph(3), nx.lollipop_graph(3, 2)])
+def test_gap_junctions_on_any_graph_have_the_modes_of_its_laplacian(circle, graph):
+    found = stability(network(circle, graph, gap_junction(0.001)))
+    eigenvalues = np.unique(nx.laplacian_spectrum(graph).round(9))[1:]
+    assert found.exponents == pytest.approx(-0.001 * eigenvalues / 2, rel=3e-3)
+
+
+def test_uncoupled_cells_are_neutral(circle):
+    assert "neutral" in repr(stability(pair(circle, gap_junction(0))))
+
+
+def test_an_overflowing_perturbation_is_put_in_the_users_terms(circle):
+    with pytest.raises(dst.IntegrationError, match="so unstable that a perturbation overflows"):
+        stability(pair(circle, gap_junction(-1000)))
+
+
 @pytest.mark.parametrize("graph", [nx.complete_graph(2), nx.cycle_graph(3, nx.DiGraph)])
 def test_a_heaviside_synapse_is_the_limit_of_a_steep_one(leech, graph):
     sharp = stability(network(leech, graph, networks.heaviside(0.4, **LEECH)))

@@ -88,10 +88,27 @@ def test_three_repelling_cells_splay_either_way_round(circle):
 def test_only_paths_that_come_to_rest_make_attractors():
     n = np.arange(41.0)
     paths = [-0.1 * 0.8**n, 0.1 * 0.8**n, 0.3 + 1e-4 * n, 0.5 + 0.1 * (-1) ** n, n * np.nan]
-    found = attractors(("1", "2"), np.array(paths)[..., None] % 1, within=0.005)
-    assert found.reached.tolist() == [0, 0, -1, -1, -1]
+    paths = np.array([*paths, 0 * n, 0 * n + 0.7, 0.8 + 1e-6 * n])[..., None] % 1
+    found = attractors(("1", "2"), paths[:, 0], paths, within=0.005)
+    assert found.reached.tolist() == [0, 0, -1, -1, -1, 0, -1, -1]
     assert found.points == pytest.approx(0, abs=1e-4)
-    assert (found.unsettled, found.stopped) == (0.6, 0.2)
+    assert (found.unsettled, found.stopped) == (5 / 8, 1 / 8)
+
+
+def test_neither_a_neutral_nor_a_repelling_lag_is_an_attractor(circle):
+    assert phase_lags(pair(circle, gap_junction(0)), 4, 20).attractors().unsettled == 1
+    found = phase_lags(pair(circle, gap_junction(0.3)), [0.5, 0.2, 0], 40).attractors()
+    assert (found.points.round(3).tolist(), found.reached.tolist()) == ([[0]], [-1, 0, 0])
+
+
+def test_a_pair_with_equal_totals_need_not_be_mirrored(circle):
+    assert not drift(network(circle, [[1, 1], [2, 0]], gap_junction(0.002)), 4).symmetric
+
+
+def test_a_forced_cell_has_no_weak_pair():
+    driven = dst.loads("v'=0.9-v+sin(t)\nglobal 1 v-1 {v=0}").replace(voltage="v")
+    with pytest.raises(dst.InputError, match="follows a stimulus in time"):
+        synchrony.weak_pair(driven)
 
 
 def test_a_delayed_synapse_keeps_its_past(circle):
@@ -127,6 +144,7 @@ def test_the_default_pair_is_weak_in_any_units(model):
     ("call", "message"),
     [
         (lambda net: phase_lags(net, [[0.1, 0.2]]), "needs 1 finite lags"),
+        (lambda net: synchrony.at_lags(net, [0.1, 0.2]), "needs 1 finite lags"),
         (lambda net: phase_lags(net, 0), "at least 1"),
         (lambda net: phase_lags(net, 2, onset=1), "never rises through 1"),
         (lambda net: phase_lags(net.set(Iapp_2=1), 2), "cell 2 of reduced-leech-pair rests"),
@@ -147,3 +165,23 @@ def test_a_burster_of_the_corpus_in_a_few_lines(corpus):
     exponent = dst.synchrony.stability(net).exponent
     assert len(lag_map.stable) > 1
     assert lag_map.states[0].slope == pytest.approx(np.expm1(exponent * lag_map.period), rel=0.02)
+
+
+@pytest.mark.slow
+def test_the_default_strength_adds_no_spike_to_a_burst(corpus):
+    net = synchrony.weak_pair(dst.load(corpus / "ode" / "course_ml_burster.ode"))
+    found = drift(net)
+    assert found.weak
+    lags = [state.lag for state in found.stable]
+    assert phase_lags(net, lags, 100).folded[:, -1, 0] == pytest.approx(lags, abs=0.002)
+    with pytest.warns(dst.ModelWarning, match="jumps"):
+        assert not drift(net.set(g_syn=4e-4)).weak
+
+
+@pytest.mark.slow
+def test_an_irregular_cell_gets_a_strength_that_matters(corpus):
+    cell = dst.load(corpus / "neuroml" / "prinz_pyloric" / "AB_PD_1.cell.nml")
+    with pytest.warns(dst.ModelWarning, match="uncoupled copies drift"):
+        net = synchrony.weak_pair(cell)
+    coupled, alone = (phase_lags(n, [0.1], 5).final for n in (net, net.set(g_syn=0)))
+    assert abs(coupled - alone) > 0.1

@@ -89,10 +89,13 @@ def _attractors(found: Attractors, ax: Axes, paths: bool = True) -> None:
         for path in points if paths else ():
             ax.plot(*_broken(path, path).T, color=FAINT, lw=0.4)
         ax.plot(*points[:, 0].T, ".", ms=2, color=INK, label="start")
-    settled = found.reached >= 0
-    for chosen, colour, entry in ((~settled, RED, "still moving"), (settled, BLUE, "locked")):
+    settled, stopped = found.reached >= 0, np.isnan(found.paths[:, -1]).any(axis=1)
+    moving = ~settled & ~stopped
+    for chosen, colour, entry in ((moving, RED, "not locked"), (settled, BLUE, "locked")):
         if chosen.any():
             ax.plot(*ends[chosen].T, "o", ms=3.5, color=colour, label=entry)
+    if stopped.any():
+        ax.plot(*ends[:0].T, " ", label=f"a cell stopped in {found.stopped:.0%}")
     for axis, name in zip("xyz"[:shown], names, strict=False):
         ax.set(**{f"{axis}label": name, f"{axis}lim": (-0.02, 1.02)})
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0, columnspacing=1)
