@@ -163,7 +163,7 @@ def _states(net: Network, timed: Sequence[Clock], phases: Array) -> Array:
     columns = {name: np.full(len(phases), value) for name, value in net.initial.items()}
     for cell, clock, phase in zip(net.cells.values(), timed, phases.T, strict=True):
         cycle, names = clock.orbit.system, cell.names
-        if cycle.structure == net.structure:  # the cell takes its part of the network's cycle
+        if isinstance(cycle, Network):  # the cell takes its part of the network's cycle
             names = {name: name for name in names.values()}
         values = zip(cycle.variables, clock.orbit(clock.time(phase)).T, strict=True)
         columns |= {names[name]: column for name, column in values if name in names}
