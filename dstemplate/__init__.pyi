@@ -29,5 +29,7 @@ from .simulation.run import simulate as simulate
 from .simulation.sweeps import sweep as sweep
 from .system.events import Event as Event
 from .system.system import System as System
+from .timing.sensitivity import sensitivities as sensitivities
+from .timing.shares import timing_shares as timing_shares
 
 __version__: str

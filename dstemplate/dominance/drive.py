@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dstemplate.dominance.decomposition import Decomposition, decompose
+from dstemplate.dominance.parameters import amplitudes
 from dstemplate.rhythm.regeneration import voltage_scale
 from dstemplate.rhythm.trains import spike_train
 from dstemplate.rounding import rounded
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.simulation.run import simulate
-from dstemplate.system.expressions import Expr, symbol
-from dstemplate.system.system import System
+from dstemplate.system.expressions import symbol
 
 #: Bounds on the search, which only gives a hint: parameters tried, and steps × variables in all.
 _MOST_PARAMETERS, _BUDGET = 4, 1e6
@@ -101,7 +101,7 @@ def _applied_currents(resting: Orbit, parts: Decomposition, span: float) -> Iter
         name: np.nan_to_num(resting[-slope / parts.conductance])  # ∂V∞/∂parameter, in time
         for current in parts.currents.values()
         if current.conductance.is_zero
-        for name, slope in _amplitudes(parts.system, current.value)
+        for name, slope in amplitudes(parts.system, current.value)
     }
     for name in sorted(gains, key=lambda name: not gains[name].all()):
         if strongest := gains[name][np.abs(gains[name]).argmax()]:
@@ -115,17 +115,8 @@ def _conductances(orbit: Orbit, parts: Decomposition) -> Iterator[_Scan]:
     effects = {
         name: system.value(symbol(name) * system.derivative(parts.v_inf, name), orbit.final)
         for current in parts.currents.values()
-        for name, _ in _amplitudes(system, current.conductance)
+        for name, _ in amplitudes(system, current.conductance)
     }
     for name in sorted(filter(effects.get, effects), key=lambda name: -abs(effects[name])):
         factors = _CONDUCTANCE_FACTOR ** (np.sign(effects[name]) * _CONDUCTANCE_STEPS)
         yield _Scan(name, system.parameters[name] * factors, _REPETITIVE)
-
-
-def _amplitudes(system: System, quantity: Expr) -> Iterator[tuple[str, Expr]]:
-    """Yield each parameter in which a quantity is linear, with the slope."""
-    used = system.depends_on(quantity)
-    for name in (name for name in system.parameters if name in used):
-        slope = system.derivative(quantity, name)
-        if name not in system.depends_on(slope):
-            yield name, slope

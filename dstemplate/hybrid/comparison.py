@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import fmean
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
@@ -17,9 +16,10 @@ from dstemplate.checks import check_positive
 from dstemplate.errors import InputError
 from dstemplate.hybrid.convergence import run_to_convergence
 from dstemplate.hybrid.model import Hybrid
+from dstemplate.hybrid.predictions import Predictions, predict
 from dstemplate.hybrid.runs import Outcome, Run
 from dstemplate.rhythm.attractors import limit_cycle
-from dstemplate.rhythm.bursting import bursts
+from dstemplate.rhythm.bursting import mean_rhythm
 from dstemplate.rhythm.trains import Spikes, spike_train, timing_peaks
 from dstemplate.simulation.feedback import feedback
 from dstemplate.simulation.orbit import Orbit
@@ -51,6 +51,7 @@ class Comparison(Viewable):
             or at the first of a burst. A single pass is aligned at its start.
         voltage_error: The root mean square of the difference after that, in the voltage's unit,
             over the shorter of the two periods or over the pass. None if the hybrid failed.
+        seen: The changes that the search for the template used, as a parameter and a factor.
     """
 
     hybrid: Hybrid
@@ -62,11 +63,26 @@ class Comparison(Viewable):
     full_spikes: tuple[int, ...] = ()
     shift: float = 0.0
     voltage_error: float | None = None
+    seen: tuple[tuple[str, float], ...] = ()
 
     def __repr__(self) -> str:
-        return f"<Comparison of {self.orbit.system.name}: {self}>"
+        return f"<Comparison of {self.orbit.system.name}: {self.fit}>"
 
     def __str__(self) -> str:
+        return f"{self.fit}. {self.predictions}" if self.completed else self.fit
+
+    @cached_property
+    def predictions(self) -> Predictions:
+        """How well the hybrid responds to changes. The runs are made when this is first read."""
+        if not self.completed:
+            return Predictions(reason="it fails on the unchanged model")
+        if self.full.period and _is_chain(self.hybrid):
+            return Predictions(reason="its template makes one pass, and closes no cycle")
+        return predict(self.hybrid, self.full, len(self.run.visits) > 1, self.seen)
+
+    @property
+    def fit(self) -> str:
+        """How close the hybrid comes on this one orbit, in words."""
         if not self.completed:
             return self.run.reason
         error = f"voltage error {self.voltage_error:.3g}"
@@ -138,7 +154,8 @@ def compare(
     """Run a hybrid, and measure it against the full model. A failure is an outcome, not an error.
 
     If the orbit is a cycle, the hybrid's loop is closed and followed until it repeats. On a
-    transient, or with a template that is a chain, it makes one pass beside the orbit.
+    transient, or with a template that is a chain, it makes one pass beside the orbit. The result's
+    ``predictions`` test whether the hybrid also responds to changes as the full model does.
 
     Args:
         orbit: The full model's orbit, as given to ``build``; by default its limit cycle.
@@ -156,7 +173,7 @@ def compare(
     if full.period is None:
         return _beside_transient(hybrid, full, once, patience, options)
     patience = patience or _PATIENCE * full.period
-    is_chain = len(hybrid.template) > 1 and nx.is_directed_acyclic_graph(hybrid.template)
+    is_chain = _is_chain(hybrid)
     if not (once or is_chain):
         run = run_to_convergence(hybrid, full, patience, True, effort, **options)
         if run.outcome == "deadlock" and _never_switches(hybrid, full):
@@ -170,6 +187,10 @@ def compare(
     else:
         end = _return(run)
     return _single_pass(hybrid, full, _until(hybrid, run, end))
+
+
+def _is_chain(hybrid: Hybrid) -> bool:
+    return len(hybrid.template) > 1 and nx.is_directed_acyclic_graph(hybrid.template)
 
 
 def _never_switches(hybrid: Hybrid, full: Orbit) -> bool:
@@ -239,8 +260,8 @@ def _single_pass(hybrid: Hybrid, full: Orbit, run: Run) -> Comparison:
 def _closed_loop(hybrid: Hybrid, full: Orbit, run: Run) -> Comparison:
     voltage, orbit = hybrid.voltage, run.orbit
     reference = timing_peaks(full, voltage, exact=True)
-    theirs = _rhythm(reference)
-    ours = _rhythm(_hybrid_spikes(orbit, full, reference, voltage)) if run.completed else None
+    theirs = mean_rhythm(reference)
+    ours = mean_rhythm(_hybrid_spikes(orbit, full, reference, voltage)) if run.completed else None
     if theirs is None:
         raise InputError(f"{voltage} has no spikes on this cycle of {full.system.name}")
     if ours is None:
@@ -256,31 +277,12 @@ def _closed_loop(hybrid: Hybrid, full: Orbit, run: Run) -> Comparison:
     return Comparison(hybrid, full, run, *periods, *counts, shift, error)
 
 
-class _Rhythm(NamedTuple):
-    period: float
-    spikes: tuple[int, ...]
-    onset: float
-
-
 def _hybrid_spikes(orbit: Orbit, full: Orbit, reference: Spikes, voltage: str) -> Spikes:
     """Find a hybrid's spikes or, if it oscillates unforced with none, its peaks of like height."""
     train = spike_train(orbit, voltage, exact=True)
     if train or feedback(full.system, voltage).stimuli:
         return train
     return spike_train(orbit, voltage, by_shape=reference.criteria, exact=True)
-
-
-def _rhythm(train: Spikes) -> _Rhythm | None:
-    """Measure the mean period, the spikes of each whole burst, and the onset of the longest."""
-    found = bursts(train)
-    counts = np.nan_to_num(found.counts).astype(int)
-    if math.isfinite(found.period) and counts.any():
-        onset = float(found.onsets[counts.argmax()])
-        return _Rhythm(found.period, tuple(counts[counts > 0].tolist()), onset)
-    if not len(train.intervals):
-        return None
-    singles = (1,) * (len(train) if train.period else 1)
-    return _Rhythm(float(train.intervals.mean()), singles, float(train.times[len(train) // 2]))
 
 
 def _voltage_error(

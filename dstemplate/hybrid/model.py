@@ -77,6 +77,28 @@ class Hybrid(Viewable):
         """How many variables each regime's voltage equation retains, the voltage included."""
         return {name: len(variables) for name, variables in self.seen.items()}
 
+    @cached_property
+    def indirect(self) -> dict[str, tuple[str, ...]]:
+        """The variables that no regime retains, but that still act on the voltage, and how.
+
+        One does so through a ``frozen value`` that is taken anew at a switch, or because a
+        ``switching rule`` reads it.
+        """
+        switched, voltage = self.switched, self.voltage
+        ways: dict[str, set[str]] = {"frozen value": set(), "switching rule": set()}
+        for switch in (each for each in switched.switches if not each.domain):
+            ways["switching rule"] |= switched.regimes[switch.source].depends_on(
+                switch.event.function
+            )
+            if switch.target is not None:
+                regime, entry = switched.regimes[switch.target], self.entries[switch.target]
+                stores = regime.depends_on(regime.equations[voltage]) & entry.keys()
+                ways["frozen value"] |= regime.depends_on(*(entry[name] for name in stores))
+        retained = {name for names in self.seen.values() for name in names}
+        hidden = [name for name in self.model.variables if name not in retained]
+        found = {name: tuple(way for way in ways if name in ways[way]) for name in hidden}
+        return {name: own for name, own in found.items() if own}
+
     def set(self, values: Mapping[str, float] | None = None, /, **more: float) -> Hybrid:
         """Return the same hybrid with other parameter values, or from another state.
 

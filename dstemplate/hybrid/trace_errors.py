@@ -44,12 +44,14 @@ class TraceErrors(NamedTuple):
             range, after a small shift in time is forgiven.
         spikes: How many more spikes it has in a burst, or in a transient.
         afterdepolarisations: How many more of those it has.
+        width: The relative error of the spikes' mean width.
     """
 
     period: float
     waveform: float
     spikes: int = 0
     afterdepolarisations: int = 0
+    width: float = 0.0
 
 
 FAILED = TraceErrors(math.inf, math.inf)
@@ -141,7 +143,12 @@ class ReferenceTrace:
             )
         bumps = np.ptp(train.afterdepolarisations.searchsorted(spikes[[last.start, last.stop]]))
         surplus = int(bumps) - len(self._train.afterdepolarisations)
-        return TraceErrors(float(period), waveform, round(counts[recent].mean()), surplus)
+        counted = round(counts[recent].mean()), surplus
+        return TraceErrors(float(period), waveform, *counted, self._width_error(train.widths[last]))
+
+    def _width_error(self, widths: Array) -> float:
+        usual = self._train.widths
+        return float(widths.mean() / usual.mean() - 1) if usual.any() and len(widths) else 0.0
 
     def _duration(self, times: Array, widths: Array) -> float:
         """Measure the response to a stimulus: a burst's duration, or the spikes' mean width."""
@@ -159,7 +166,8 @@ class ReferenceTrace:
             shared = min(len(spikes), len(self.spikes))
             period = np.ptp(spikes[:shared]) / np.ptp(self.spikes[:shared]) - 1 if shared > 1 else 1
         surplus = len(train.afterdepolarisations) - len(self._train.afterdepolarisations)
-        return TraceErrors(float(period), waveform, len(spikes) - len(self.spikes), surplus)
+        counted = len(spikes) - len(self.spikes), surplus
+        return TraceErrors(float(period), waveform, *counted, self._width_error(train.widths))
 
     def _trace(self, orbit: Orbit, per_step: int) -> tuple[Array, Array]:
         """Sample the voltage. A cycle is repeated, so that it reads like the end of a run."""

@@ -66,7 +66,7 @@ def candidate_guards(
     else:
         shared = [None, *(leader(name, "omega") for name in matching.members[0].inputs)]
         guards = [each for each in guards if each.signal in shared]
-    tables = [_crossings(member, guards, sigma, gamma) for member in matching.members]
+    tables = [guard_crossings(member, guards, sigma, gamma) for member in matching.members]
     used = [i for i in range(len(guards)) if all(table[i].onsets for table in tables)]
     for i in (i for i in used if any(table[i].is_fragile for table in tables)):
         guards[i] = guards[i]._replace(penalty=_FRAGILE_PENALTY * guards[i].penalty)
@@ -116,9 +116,10 @@ def _levels(matching: InputMatching, bursts: bool) -> Iterator[Guard]:
                 yield Guard(below(name, level), name, -1, level, _LEVEL_PENALTY)
 
 
-def _crossings(
+def guard_crossings(
     member: MatchedOrbit, guards: Sequence[Guard], sigma: float, gamma: float
 ) -> list[GuardCrossings]:
+    """Tabulate when each guard becomes true and false on an orbit."""
     orbit = member.orbit
     context = Context(orbit.system, member.roles, sigma, gamma)
     signals = {None: orbit.system.equations[member.parts.voltage]} | {

@@ -16,7 +16,8 @@ from dstemplate.hybrid.comparison import Comparison
 from dstemplate.hybrid.model import Hybrid
 from dstemplate.hybrid.trace_errors import FAILED, TraceErrors
 from dstemplate.inference.budget import Budget
-from dstemplate.inference.problem import Objective, Problem
+from dstemplate.inference.problem import Problem
+from dstemplate.inference.scores import Objective
 from dstemplate.inference.search import Search
 from dstemplate.inference.templating import NUMERALS
 from dstemplate.inference.validation import Validation, with_domains
@@ -110,7 +111,7 @@ class Inference(Viewable):
             f"{self.dimension} of the {self.acting} variables that act on it"
         )
         if failed := [each for each in self.comparisons if not each.completed]:
-            return f"No template met the tolerance. The hybrid of {found} fails: {failed[0]}."
+            return f"No template met the tolerance. The hybrid of {found} fails: {failed[0].fit}."
         has_period = self.comparison.period is not None or self.errors.period
         timing = "duration" if self.is_paced else "period"
         measured = [f"the {timing} to {self.errors.period:+.2%}"] if has_period else []
@@ -179,6 +180,7 @@ def infer(
     sigma: float = 4.0,
     gamma: float = 4.0,
     progress: bool = True,
+    predict: bool = True,
 ) -> Inference:
     """Search for the template of the lowest dimension, and then of the fewest motifs.
 
@@ -209,7 +211,7 @@ def infer(
 
     with progress_bar("Inferring a template", 1.0, progress) as advance:
         allowance = Budget(budget, advance)
-        objective = Objective(tolerance, waveform, max_motifs, sigma, gamma)
+        objective = Objective(tolerance, waveform, max_motifs, sigma, gamma, predict)
         problem = Problem([_excerpt(orbit_of(each)) for each in subjects], objective, allowance)
         highest = problem.full_dimension if max_dimension is None else int(max_dimension)
         if highest < problem.least_dimension:
@@ -267,4 +269,4 @@ def _inferred(search: Search, highest: int) -> Inference:
 def _point(dimension: int, switches: bool, found: Validation) -> TradeOffPoint:
     kinds = zip(*(found.errors or [FAILED]), strict=True)
     worst = TraceErrors(*(max(values, key=abs) for values in kinds))
-    return TradeOffPoint(dimension, switches, found.template, worst, found.score.excess <= 1)
+    return TradeOffPoint(dimension, switches, found.template, worst, found.score.fit <= 1)

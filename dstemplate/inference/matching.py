@@ -22,6 +22,12 @@ class MatchedOrbit:
     roles: Mapping[str, str]
     inputs: Mapping[str, Input]
 
+    def of_changed(self, orbit: Orbit) -> "MatchedOrbit":
+        """Match an orbit of the same model with other values, or with factors on its rates."""
+        parts = decompose(orbit.system, self.parts.voltage)
+        inputs = {name: parts.inputs[each.name] for name, each in self.inputs.items()}
+        return MatchedOrbit(orbit, parts, self.roles, inputs)
+
 
 @dataclass(frozen=True)
 class InputMatching:

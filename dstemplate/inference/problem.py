@@ -2,9 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,9 +20,12 @@ from dstemplate.inference.candidates import (
 )
 from dstemplate.inference.estimates import ErrorEstimates
 from dstemplate.inference.guards import candidate_guards
-from dstemplate.inference.matching import MatchedOrbit, match_inputs
+from dstemplate.inference.matching import match_inputs
+from dstemplate.inference.references import ReferenceOrbit
+from dstemplate.inference.scores import REJECTED, Objective, Score, worst
 from dstemplate.inference.sequences import ModeSequences
 from dstemplate.inference.surrogate import SurrogateHybrid
+from dstemplate.inference.training import Training, changes_to_train_on
 from dstemplate.rhythm.poincare import PoincareMap
 from dstemplate.simulation.feedback import feedback
 from dstemplate.simulation.linearisation import magnitudes
@@ -38,57 +40,28 @@ _STAGES, _MOST_STEPS = (2.6, 6, 18, 54), 15_000
 _TRAILING_FACTOR, _TRAILING_OFFSET = 1.2, 0.5
 #: Trials run at the first tolerance, or at the second if the full model itself needs it.
 _ROUGH, _FINE = 1e-6, 1e-8
-#: The weights in a rank of the period and of the other errors, which order those of equal excess.
-_PERIOD_WEIGHT, _SHAPE_WEIGHT = 0.5, 0.2
-#: Measured seconds on a nominal machine, for the budget: of a run and of each term that it
-#: evaluates; of a mode sequence and each of its segments; of an estimate and each of its samples;
-#: and of choosing one motif's reduction.
-_RUN_COST, _TERM_COST, _SEQUENCE_COST, _SEGMENT_COST = 1.2e-3, 2.5e-8, 3e-5, 6e-6
+#: A hybrid has settled once its period is within this share of the last, which is well within the
+#: error that a prediction is allowed.
+_SETTLED = 0.002
+#: Measured seconds on a nominal machine, for the budget: of a mode sequence and each of its
+#: segments; of an estimate and each of its samples; and of choosing one motif's reduction.
+_SEQUENCE_COST, _SEGMENT_COST = 3e-5, 6e-6
 _ESTIMATE_COST, _SAMPLE_COST, _REDUCTION_COST = 1e-4, 4e-9, 2e-5
-
-
-class Objective(NamedTuple):
-    """The errors that are allowed, and the thresholds of the rules."""
-
-    period: float
-    waveform: float
-    max_motifs: int
-    sigma: float
-    gamma: float
-
-
-class ReferenceOrbit(NamedTuple):
-    """One orbit with all that is needed to judge a candidate on it."""
-
-    member: MatchedOrbit
-    trace: ReferenceTrace
-    sequences: ModeSequences
-    estimates: ErrorEstimates
-    surrogate: SurrogateHybrid
-    tol: float
-
-
-class Score(NamedTuple):
-    """``excess`` is the greatest error over its bound, so 1 or less meets the objective."""
-
-    rank: float
-    excess: float
-
-
-REJECTED = Score(math.inf, math.inf)
-
-
-def worst(scores: Iterable[Score]) -> Score:
-    """Combine the scores on several orbits."""
-    return Score(*map(max, zip(*scores, strict=True)))
 
 
 class Problem:
     """Estimates the errors of candidates and runs their trials, and charges the budget for it."""
 
     def __init__(self, orbits: Sequence[Orbit], objective: Objective, budget: Budget) -> None:
-        self.objective, self.budget, self.matching = objective, budget, match_inputs(orbits)
-        members, self.groups = self.matching.members, self.matching.groups
+        self.objective, self.budget, self.orbits = objective, budget, orbits
+        changes = [changes_to_train_on(orbit) if objective.predicts else None for orbit in orbits]
+        self.matching = match_inputs(orbits)
+        # The surrogate is built on the models whose rates can be changed.
+        members = [
+            member.of_changed(member.orbit.replace(system=own.system)) if own else member
+            for member, own in zip(self.matching.members, changes, strict=True)
+        ]
+        self.groups = self.matching.groups
         if not self.groups:
             models = " and ".join(dict.fromkeys(orbit.system.name for orbit in orbits))
             raise InputError(
@@ -115,6 +88,7 @@ class Problem:
             )
             for member, trace, table in zip(members, traces, tables, strict=True)
         ]
+        self.training = Training(self.references, changes, self.guards, objective, budget)
         self.estimates, self.dimension = cache(self._estimates), cache(self._dimension)
         self.best_reduced = cache(self._best_reduced)
         self.least_dimension = self.dimension((FREEZE,) * len(self.groups))
@@ -160,59 +134,44 @@ class Problem:
 
     def trial(self, candidate: Candidate, rival: float) -> Score:
         """Score the surrogate hybrid on its worst orbit; roughly, if it trails the rival's rank."""
-        score = Score(0, 0)
+        score, periods = Score(0, 0, 0), list[float]()
         for reference in self.references:
-            score = worst([score, self._trial(reference, candidate, rival)])
+            found, needed = self._trial(reference, candidate, self.training.rival_in_fit(rival))
+            score, periods = worst([score, found]), [*periods, needed]
             if score == REJECTED:
-                break
-        return score
+                return score
+        self.training.try_predictions(candidate, score, rival, periods)
+        return self.training.added(candidate, score)
 
     def score(self, reference: ReferenceOrbit, errors: TraceErrors) -> Score:
-        """Divide each error by its bound. A count's bound lies halfway to the first that fails."""
-        period = abs(errors.period) / self.objective.period
-        waveform = errors.waveform / self.objective.waveform
-        spikes = math.sqrt(abs(errors.spikes) / (reference.trace.spare_spikes + 1 / 2))
-        spikes = max(spikes, math.sqrt(2 * abs(errors.afterdepolarisations)))
-        excess = max(period, waveform, spikes)
-        return Score(excess + _PERIOD_WEIGHT * period + _SHAPE_WEIGHT * (waveform + spikes), excess)
+        """Score the errors of a hybrid on one orbit."""
+        return self.objective.score(errors, reference.trace.spare_spikes)
 
-    def run(
-        self, on: ReferenceOrbit, candidate: Candidate, periods: float, after: Orbit | None = None
-    ) -> Orbit:
-        """Run the surrogate hybrid from the candidate's first motif, or on from an earlier run."""
-        full = on.member.orbit
-        if after is None:
-            intervals = on.sequences.intervals(candidate.graph)
-            assert intervals is not None
-            start = intervals[0][0][0]
-            system = on.surrogate.system_for(candidate, start)
-        else:
-            start, system = after.end, after.system.set(after.final)
-        time = periods * full.period if full.period else full.end - start
-        most = int(6 * len(full.t) * time / (full.end - full.start)) + 500
-        run = simulate(system, time, t0=start, tol=on.tol, max_steps=most, check=False)
-        terms = run.statistics["evaluations"] * (len(system.equations) + 8)
-        self.budget.charge(_RUN_COST + _TERM_COST * terms)
-        return run
+    def _trial(
+        self, reference: ReferenceOrbit, candidate: Candidate, rival: float
+    ) -> tuple[Score, float]:
+        """Run the stages, and return the score and the periods that the hybrid needs to settle.
 
-    def _trial(self, reference: ReferenceOrbit, candidate: Candidate, rival: float) -> Score:
-        """Run the stages. A period that still drifts at the end is taken to drift as far again."""
-        run, before, drift = None, None, 0.0
-        for periods in _STAGES if reference.member.orbit.period else _STAGES[:1]:
-            run = self.run(reference, candidate, periods, run)
+        A period that still drifts at the end is taken to drift as far again.
+        """
+        run, history, is_cycle = None, [], bool(reference.member.orbit.period)
+        for periods in _STAGES if is_cycle else _STAGES[:1]:
+            run = reference.run(candidate, periods, self.budget, run)
             errors = reference.trace.errors_of(run, 1) if run.outcome == "completed" else FAILED
             if errors == FAILED:
-                return REJECTED
-            drift = 0.0 if before is None else errors.period - before
+                return REJECTED, 0
+            history.append(errors.period)
             score = self.score(reference, errors)
-            if reference.member.orbit.period and _has_converged(run, reference):
-                return score
-            too_long = len(run.t) > _MOST_STEPS * (3 if score.excess <= 1 else 1)
-            if too_long or score.rank > _TRAILING_FACTOR * rival + _TRAILING_OFFSET:
+            if is_cycle and _has_converged(run, reference):
                 break
-            before = errors.period
-        further = max(errors.period, errors.period + drift, key=abs)
-        return self.score(reference, errors._replace(period=further))
+            too_long = len(run.t) > _MOST_STEPS * (3 if score.excess <= 1 else 1)
+            trails = score.rank > _TRAILING_FACTOR * rival + _TRAILING_OFFSET
+            if too_long or trails or periods == _STAGES[-1]:
+                further = max(errors.period, 2 * errors.period - history[-2:][0], key=abs)
+                score = self.score(reference, errors._replace(period=further))
+                break
+        settled = [abs(error - errors.period) < _SETTLED for error in history].index(True)
+        return score, sum(_STAGES[: settled + 1])
 
     def _dimension(self, treatments: Treatments) -> int:
         pairs = zip(self.groups, treatments, strict=True)

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from dstemplate.inference.candidates import FREEZE, NEVER, Candidate, SwitchingGraph, replaced
 from dstemplate.inference.mutations import PARENTS, InitialPopulation, Mutations
-from dstemplate.inference.problem import REJECTED, Problem, Score
+from dstemplate.inference.problem import Problem
+from dstemplate.inference.scores import REJECTED, Score
 from dstemplate.inference.validation import Validation, validate
 
 
@@ -130,9 +131,10 @@ class Search:
         return answer
 
     def _closest(self, highest: int) -> Candidate:
-        """Return the best candidate that was validated. A global reduction can always be run."""
+        """Return the best validated candidate, one that fits first. A global one always runs."""
         problem, done = self.problem, self._validations
-        for candidate in self._ranked(highest, self._most, 4):
+        ranked = self._ranked(highest, self._most, len(self.scores))
+        for candidate in sorted(ranked, key=lambda each: self.scores[each].fit > _SAFE)[:4]:
             promised = self.scores[candidate].rank
             if candidate not in done and done and not problem.budget.can_validate(2):
                 break
@@ -142,7 +144,8 @@ class Search:
         if all(self.scores[candidate] == REJECTED for candidate in run):
             dimension = min(highest, problem.full_dimension - 1)
             run += filter(None, [problem.best_reduced(SwitchingGraph(), dimension)])
-        return min(run, key=lambda candidate: self.validation(candidate).score)
+        scores = {candidate: self.validation(candidate).score for candidate in run}
+        return min(run, key=lambda candidate: (scores[candidate].fit > 1, scores[candidate]))
 
     def _solve(self, dimension: int, motifs: int, effort: Effort) -> Candidate | None:
         """Search within these limits until a candidate is validated, or the effort is spent."""

@@ -10,6 +10,7 @@ from dstemplate.inference.candidates import FREEZE, KEEP, NEVER, SLAVE, Candidat
 from dstemplate.inference.estimates import can_slave
 from dstemplate.inference.guards import Guard
 from dstemplate.inference.matching import InputGroup, MatchedOrbit
+from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.events import Event
 from dstemplate.system.expressions import ZERO, Expr, call, number, symbol, where
 from dstemplate.system.system import System
@@ -33,7 +34,7 @@ class SurrogateHybrid:
         motifs: int,
         thresholds: tuple[float, float],
     ) -> None:
-        self._member, self._guards, self._motifs = member, guards, motifs
+        self._guards, self._motifs = guards, motifs
         self._signals = list(dict.fromkeys(each.signal for each in guards))
         settings = [f"<{guard} {field}>" for guard in _BURST_GUARDS for field in _GUARD_FIELDS]
         self._settings = dict.fromkeys([*settings, "<loop>"], 0.0)
@@ -61,9 +62,12 @@ class SurrogateHybrid:
             outputs={},
         )
 
-    def system_for(self, candidate: Candidate, start: float) -> System:
-        """Return a candidate's hybrid, in its first motif and the full orbit's state at a time."""
-        graph, state = candidate.graph, self._member.orbit.state(start)
+    def system_for(self, candidate: Candidate, orbit: Orbit, start: float) -> System:
+        """Return a candidate's hybrid, in its first motif and an orbit's state at a time.
+
+        The orbit may be of the same model with other values, which the hybrid then takes too.
+        """
+        graph, state = candidate.graph, {**orbit.system.parameters, **orbit.state(start)}
         values = {"<loop>": graph.loop, **self._encoded(graph.branch, "<branch {}>"), **state}
         values |= self._encoded((*graph.guards, NEVER)[graph.loop], "<pause {}>")
         for motif, treatments in enumerate(candidate.reductions):

@@ -16,7 +16,8 @@ from dstemplate.inference.candidates import (
     Treatments,
 )
 from dstemplate.inference.guards import resolved_times
-from dstemplate.inference.problem import Problem, ReferenceOrbit
+from dstemplate.inference.problem import Problem
+from dstemplate.inference.references import ReferenceOrbit
 from dstemplate.inference.surrogate import MOTIF
 from dstemplate.rhythm.peaks import find_peaks
 from dstemplate.simulation.dense import DenseOutput
@@ -34,7 +35,8 @@ _MOST_CLAUSES = 3
 #: The least margin of a clause: a factor of 1.5, or of 3 to leave room for a further model.
 _WIDE, _WIDE_ACROSS_MODELS = 0.2, 0.5
 #: Clauses are tested on the hybrid for at most so many periods or steps, to pass its transient.
-_PERIODS, _STEPS = 12, 6000
+#: Those of the changed models take the fewest.
+_PERIODS, _FEWEST_PERIODS, _STEPS = 12, 2, 6000
 #: A description ignores movements below this share of the voltage's range, as a plot would.
 _SMALL = 0.05
 #: A motif that takes more than this share of the time would be said to take 100%.
@@ -73,7 +75,7 @@ def to_template(
 
 
 def domain_rules(problem: Problem, candidate: Candidate) -> list[list[Rule]]:
-    """Choose for each motif a few clauses that hold widely, on the orbits and the hybrid's runs.
+    """Choose for each motif a few clauses that hold widely, on all orbits and the hybrid's runs.
 
     Each is about another input. The input that matters most comes first, with its strongest claim.
     """
@@ -81,6 +83,15 @@ def domain_rules(problem: Problem, candidate: Candidate) -> list[list[Rule]]:
     claims = [dict(_claims(problem, treatments)) for treatments in candidate.reductions]
     rules = list(dict.fromkeys(r for each in claims for listed in each.values() for r in listed))
     least = np.min([_least_margins(problem, on, candidate, rules) for on in problem.references], 0)
+    for on in (each.reference for each in problem.training.seen):
+        if not problem.budget.can_validate(
+            1
+        ):  # A rule that is not tested on them all may be a false one.
+            return []
+        if on.sequences.intervals(candidate.graph) is not None:
+            least = np.minimum(
+                least, _least_margins(problem, on, candidate, rules, _FEWEST_PERIODS)
+            )
     wide = _WIDE if problem.matching.one_model else _WIDE_ACROSS_MODELS
     chosen = []
     for motif, by_input in enumerate(claims):
@@ -171,7 +182,11 @@ def _claims(problem: Problem, treatments: Treatments) -> Iterator[tuple[str, lis
 
 
 def _least_margins(
-    problem: Problem, on: ReferenceOrbit, candidate: Candidate, rules: list[Rule]
+    problem: Problem,
+    on: ReferenceOrbit,
+    candidate: Candidate,
+    rules: list[Rule],
+    most: int = _PERIODS,
 ) -> Array:
     """Find the least margin of each rule in each motif, on the full orbit and on the hybrid's."""
     full, sigma = on.member.orbit, problem.objective.sigma
@@ -188,7 +203,7 @@ def _least_margins(
     starts, motifs = np.array(sorted((a, k) for k, own in enumerate(intervals) for a, _ in own)).T
     t = np.union1d(resolved_times(full, sigma), starts)
     lower(full, t, motifs[starts.searchsorted(t, "right") - 1])
-    run = problem.run(on, candidate, np.clip(_STEPS / len(full.t), 2, _PERIODS))
+    run = on.run(candidate, np.clip(_STEPS / len(full.t), _FEWEST_PERIODS, most), problem.budget)
     assert run.dense is not None
     own = slice(len(full.system.variables))  # the run's shadows, as states of the full model
     dense = DenseOutput(run.dense.starts, run.dense.widths, run.dense.coefficients[..., own])

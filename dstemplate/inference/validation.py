@@ -1,13 +1,16 @@
 """The validation run: a candidate's template is checked, and its generated hybrid is run."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from dstemplate.hybrid.build import build
 from dstemplate.hybrid.comparison import Comparison, compare
 from dstemplate.hybrid.trace_errors import TraceErrors
 from dstemplate.inference.candidates import Candidate
-from dstemplate.inference.problem import REJECTED, Problem, Score, worst
+from dstemplate.inference.problem import Problem
+from dstemplate.inference.scores import REJECTED, Score, worst
 from dstemplate.inference.templating import NUMERALS, domain_rules, to_template
 from dstemplate.templates.match import Match
 from dstemplate.templates.rules import Rule
@@ -36,7 +39,7 @@ def validate(
     """Check the candidate's template on each orbit, and run the hybrid that it generates."""
     template, references = to_template(problem, candidate, clauses), problem.references
     sigma, gamma = problem.objective.sigma, problem.objective.gamma
-    orbits = [each.member.orbit for each in references]
+    orbits = problem.orbits
     costs = (_ORBIT_COST + _VARIABLE_COST * o.y.shape[1] + _NUMBER_COST * o.y.size for o in orbits)
     problem.budget.charge(sum(costs))
     matches = tuple(template.check(orbit, sigma=sigma, gamma=gamma) for orbit in orbits)
@@ -48,7 +51,9 @@ def validate(
     aperiodic = sum(each.period is not None and not each.converged for each in comparisons)
     problem.budget.charge(_APERIODIC_COST * aperiodic)
     errors = tuple(r.trace.errors_in(c) for r, c in zip(references, comparisons, strict=True))
-    score = worst(map(problem.score, references, errors))
+    score = problem.training.added(candidate, worst(map(problem.score, references, errors)))
+    seen = map(problem.training.changes_of, range(len(orbits)))
+    comparisons = tuple(replace(c, seen=own) for c, own in zip(comparisons, seen, strict=True))
     return Validation(template, matches, comparisons, errors, score)
 
 
@@ -59,7 +64,7 @@ def with_domains(problem: Problem, candidate: Candidate, bare: Validation) -> Va
         if not any(clauses) or not problem.budget.can_validate(1):
             break
         found = validate(problem, candidate, clauses)
-        if found.score < REJECTED and (found.score.excess <= 1 or bare.score.excess > 1):
+        if found.score.rank < math.inf and (found.score.fit <= 1 or bare.score.fit > 1):
             return found
         broken = {(f.motif, f.clause) for m in found.matches for f in m.findings if f.margin <= 0}
         broken |= {

@@ -10,16 +10,13 @@ from dstemplate.explanation import Explanation
 from dstemplate.report.phrases import amount, counted, duration
 from dstemplate.rhythm.activity import small_oscillations
 from dstemplate.rhythm.bursting import Bursts, bursts, is_bursty
-from dstemplate.rhythm.trains import voltage_samples
 from dstemplate.rounding import rounded
-from dstemplate.system.evaluation import Array
+from dstemplate.timing.phases import apd90
 
 #: The interspike intervals of one burst may have one or two extrema. Irregular firing has more.
 _FEWEST_EXTREMA = 3
 #: A plateau is reported if it takes more than this share of the mean spike width.
 _PLATEAU_SHARE = 0.25
-#: An action potential's duration is measured down to this share of its height, as the APD90.
-_APD_LEVEL = 0.1
 
 _CONDITIONS = {
     "constant": "",
@@ -130,7 +127,7 @@ def _plateau(result: Explanation, within: str) -> Iterator[str]:
     orbit, train = result.orbit, result.spikes
     share = sum(phase.share for phase in result.scales.summary.phases if phase.name == "plateau")
     is_one, eads = len(train) == 1, len(train.afterdepolarisations)
-    durations = _apd90(result)
+    _, durations = apd90(orbit, result.voltage, train)
     if eads:
         shape = f"with {counted(eads, 'early afterdepolarisation')}{f' {within}' * (not is_one)}"
     elif (
@@ -146,18 +143,3 @@ def _plateau(result: Explanation, within: str) -> Iterator[str]:
     least, most = (rounded(float(pick(durations)), 3) for pick in (min, max))
     lasting = f"{f'{least:g} to ' * (least < most)}{duration(result, most)}"
     yield f"{subject} a plateau {shape}, and last{'s' * is_one} {lasting} to 90% repolarisation."
-
-
-def _apd90(result: Explanation) -> Array:
-    """Return each spike's APD90; infinite if it does not repolarise so far before the next."""
-    train = result.spikes
-    t, v = voltage_samples(result.orbit, result.voltage)
-    times = np.where(train.times < t[0], train.times + (train.period or 0), train.times)
-    baselines = result.orbit.at(result.voltage, train.troughs[:, 0])
-    durations = np.full(len(train), np.inf)
-    for k, level in enumerate(baselines + _APD_LEVEL * (train.peaks - baselines)):
-        first, last = t.searchsorted(times[k] + np.array([0, train.troughs[k, 1] - train.times[k]]))
-        if len(below := first + np.flatnonzero(v[first : last + 1] < level)):
-            pair = [below[0], below[0] - 1]
-            durations[k] = np.interp(level, v[pair], t[pair]) - times[k]
-    return durations

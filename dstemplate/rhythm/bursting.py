@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -215,6 +215,27 @@ def cycle_onsets(train: Spikes) -> Array:
     if train.period:
         return train.times[np.roll(is_pause, 1)]
     return train.times[np.r_[train.times[0] - train.start > least_pause(train), is_pause]]
+
+
+class MeanRhythm(NamedTuple):
+    """The mean time from burst to burst or spike to spike, each burst's spikes, and one onset."""
+
+    period: float
+    spikes: tuple[int, ...]
+    onset: float
+
+
+def mean_rhythm(train: Spikes) -> MeanRhythm | None:
+    """Measure the mean period, the spikes of each whole burst, and the onset of the longest."""
+    found = bursts(train)
+    counts = np.nan_to_num(found.counts).astype(int)
+    if math.isfinite(found.period) and counts.any():
+        onset = float(found.onsets[counts.argmax()])
+        return MeanRhythm(found.period, tuple(counts[counts > 0].tolist()), onset)
+    if not len(train.intervals):
+        return None
+    singles = (1,) * (len(train) if train.period else 1)
+    return MeanRhythm(float(train.intervals.mean()), singles, float(train.times[len(train) // 2]))
 
 
 def times_of(marks: EventTimes, source: Any) -> Array:

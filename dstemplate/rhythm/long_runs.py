@@ -50,7 +50,7 @@ _MARGIN = 0.01
 def _upstream_subsystem(system: System, voltage: str) -> System:
     """Drop the variables that do not act on a voltage, if they are at least half of the System."""
     loop = feedback(system, voltage)
-    names = {*loop.clocks, *(system.variables[column] for column in loop.columns)}
+    names = {*loop.clocks, *loop.names(system)}
     return system if 2 * len(names) > len(system.variables) else subsystem(system, names)
 
 

@@ -2,42 +2,40 @@
 
 ``transition_matrix`` integrates any tangent equations forward, such as those of a network's
 transverse mode. ``TransitionMatrices`` serves the adjoint, which needs one matrix for each short
-interval of a stored cycle. It solves ``Z' = -(∂f/∂x)ᵀ Z`` backward in time, in which direction that
-is stable, by one step of the three-stage Radau method, which no stiffness upsets.
+interval of a stored orbit.
 """
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dstemplate.errors import IntegrationError
+from dstemplate.rhythm.adjoint_steps import MOST_DENSE, NUMBERS_AT_ONCE, step_matrices
 from dstemplate.simulation.discontinuities import switches_in
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.simulation.tangent import propagate, tangent_system
 from dstemplate.simulation.traces import reset_times
-from dstemplate.system.derivatives import jacobian_entries
 from dstemplate.system.evaluation import Array, Evaluator
-from dstemplate.system.expressions import Expr
-from dstemplate.system.frozen import per_structure
 from dstemplate.system.system import System
 
-#: The Butcher tableau of the three-stage Radau IIA method.
-_NODES = np.array([0.4 - 6**0.5 / 10, 0.4 + 6**0.5 / 10, 1])
-_POWERS = np.arange(1, 4)
-_WEIGHTS = _NODES[:, None] ** _POWERS / _POWERS @ np.linalg.inv(_NODES[:, None] ** (_POWERS - 1))
 #: A free-running cycle has a multiplier of 1. If that is missed by more than this, the cycle is too
 #: sensitive for its linearisation to be trusted.
 TRIVIAL_MULTIPLIER_ERROR = 0.02
-#: The entries of the matrices that are handled at once, which bounds the memory (16 MB an array).
-_NUMBERS_AT_ONCE = 2_000_000
 #: A cycle of few steps is cut into about this many intervals. A variable that is 0 has this size.
 _FEWEST_INTERVALS, _LEAST_SIZE = 200, 1e-12
-#: The interval around a jump reaches this share of the period to each side.
+#: The interval around a jump reaches this share of the orbit's length to each side.
 _JUMP_MARGIN = 1e-7
 #: An interval is halved if it transports ``f`` with this error, in sizes a period. That is done in
 #: so many passes, each of which may halve at least so many intervals, however large the model.
 _FLOW_ERROR, _REFINEMENTS, _FEWEST_REFINED = 1e-6, 4, 50
+#: The accuracy of a periodic solution. A direction that contracts by less in a period is neutral.
+_PERIODIC_ERROR = 1e-6
+#: A sparse model's periodic solution takes at most so many passes round the cycle. It needs about
+#: one for each multiplier that is not near 0.
+_MOST_PASSES = 60
 
 
 def transition_matrix(
@@ -65,36 +63,47 @@ def sorted_multipliers(monodromy: Array) -> NDArray[np.complex128]:
 
 
 class TransitionMatrices:
-    """``Z(t[k]) = matrices[k] @ Z(t[k + 1])`` for the variables in ``columns``, over one period.
+    """``Z(t[k]) = matrices[k] @ Z(t[k + 1])`` for the variables in ``columns``.
 
-    Each jump has a narrow interval of its own, which the tangent equations cross. The times start
-    away from any jump, and so run on past the end of the cycle.
+    Each jump has a narrow interval of its own, which the tangent equations cross. The times cover
+    a ``span``, or by default one period of a cycle. Those start away from any jump, and so run on
+    past the end of the cycle. ``marks`` are further times to include.
     """
 
-    def __init__(self, cycle: Orbit, columns: list[int]) -> None:
-        period = cycle.period
-        assert period is not None
-        self.cycle, self.columns = cycle, columns
-        self.size = np.abs(cycle.y[:, columns]).max(axis=0) + _LEAST_SIZE
-        grid = cycle.grid(max(1, _FEWEST_INTERVALS // len(cycle.t)))
-        widest = np.argmax(np.diff(grid))
-        start, margin = grid[widest : widest + 2].mean(), _JUMP_MARGIN * period
+    def __init__(
+        self,
+        orbit: Orbit,
+        columns: list[int],
+        span: tuple[float, float] | None = None,
+        marks: Sequence[float] = (),
+    ) -> None:
+        length = orbit.period or orbit.end - orbit.start
+        self.orbit, self.columns = orbit, columns
+        self.size = np.abs(orbit.y[:, columns]).max(axis=0) + _LEAST_SIZE
+        grid, margin = orbit.grid(max(1, _FEWEST_INTERVALS // len(orbit.t))), _JUMP_MARGIN * length
+        if span is None:
+            widest = np.argmax(np.diff(grid))
+            start = grid[widest : widest + 2].mean()
+            end = start + length
+        else:  # a span may begin at a jump, which it must not cross
+            start, end = span[0] + margin, span[1]
 
-        def unrolled(t: Array) -> Array:
-            return np.sort(np.where(t < start, t + period, t))
+        def inside(t: Array, clearance: float = 0.0) -> Array:
+            t = start + (t - start) % length if orbit.period else t
+            return np.sort(t[(t > start + clearance) & (t < end - clearance)])
 
-        jumps, t = unrolled(_jump_times(cycle)), unrolled(grid[1:])
+        jumps, t = inside(jump_times(orbit), margin), inside(np.r_[grid[1:], marks])
         opens = jumps[np.diff(jumps, prepend=-np.inf) > 4 * margin] - margin
         closes = jumps[np.diff(jumps, append=np.inf) > 4 * margin] + margin
         t = t[np.searchsorted(opens, t) == np.searchsorted(closes, t)]
-        self.t = np.unique(np.r_[start, t, opens, closes, start + period])
-        self.matrices = self.between(self.t[:-1], self.t[1:])
+        self.t = np.unique(np.r_[start, t, opens, closes, end])
+        self.matrices = step_matrices(orbit, columns, self.t[:-1], self.t[1:])
         for _ in range(_REFINEMENTS):
             self._refine(opens)
         self.jumps = np.searchsorted(self.t, opens)
         for k in self.jumps:
-            tangent, t0, time = tangent_system(cycle.system), self.t[k], self.t[k + 1] - self.t[k]
-            self.matrices[k] = transition_matrix(tangent, cycle(t0), columns, t0, time).T
+            tangent, t0, time = tangent_system(orbit.system), self.t[k], self.t[k + 1] - self.t[k]
+            self.matrices[k] = transition_matrix(tangent, orbit(t0), columns, t0, time).T
 
     def product(self) -> Array:
         """Return the transpose of the monodromy matrix, in units of the variables' sizes."""
@@ -103,58 +112,71 @@ class TransitionMatrices:
             product = product @ matrix
         return self.size[:, None] * product / self.size
 
-    def between(self, early: Array, late: Array) -> Array:
-        """Return the matrices that take ``Z`` from late times to early ones, across no jump."""
-        n = len(self.columns)
-        matrices = np.empty((len(early), n, n))
-        identities = np.tile(np.eye(n), (3, 1))
-        chunk = max(_NUMBERS_AT_ONCE // (9 * n * n), 1)
-        for first in range(0, len(early), chunk):
-            part = slice(first, first + chunk)
-            h = (late - early)[part, None]
-            slopes = self._transposed_jacobians(late[part, None] - h * _NODES) * h[..., None, None]
-            stages = np.einsum("ij,kjab->kiajb", -_WEIGHTS, slopes).reshape(-1, 3 * n, 3 * n)
-            stages += np.eye(3 * n)
-            matrices[part] = np.linalg.solve(stages, identities)[:, -n:]
-        return matrices
+    def flow(self, t: Array) -> Array:
+        """Evaluate ``f`` on the orbit, for the variables in ``columns``."""
+        system = self.orbit.system
+        return Evaluator(system, system.equations.values())(self.orbit(t), t)[..., self.columns]
+
+    def backward(self, last: Array, jumps: Array | None = None) -> Array:
+        """Carry ``Z`` from the last time to every other, and add any ``jumps[k]`` at ``t[k]``."""
+        values = np.zeros((len(self.t), *last.shape)) if jumps is None else jumps.copy()
+        values[-1] += last
+        for k in reversed(range(len(self.matrices))):
+            values[k] += self.matrices[k] @ values[k + 1]
+        return values
+
+    def periodic(self, jumps: Array, along_flow: Array | None) -> Array:
+        """Find the periodic solutions that make these jumps, of shape ``(times, n, solutions)``.
+
+        On a free-running cycle any multiple of the phase response may be added to one. So
+        ``along_flow`` then gives ``Z · f`` of each at the last time.
+        """
+        n, size = len(self.columns), self.size[:, None]
+        known = self.backward(np.zeros(jumps.shape[1:]), jumps)[0] * size
+        flow = np.zeros(n)
+        if along_flow is not None:
+            flow = self.flow(self.t[-1:])[0] / self.size
+            speed = np.linalg.norm(flow)
+            known += np.outer(flow := flow / speed, along_flow / speed)
+        if n <= MOST_DENSE:
+            bordered = np.eye(n) - self.product() + np.outer(flow, flow)
+            return self.backward(np.linalg.lstsq(bordered, known, _PERIODIC_ERROR)[0] / size, jumps)
+
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        def apply(z: Array) -> Array:
+            return z - self.backward(z / self.size)[0] * self.size + flow * (flow @ z)
+
+        operator = LinearOperator((n, n), apply, dtype=float)
+        limits = {"rtol": _PERIODIC_ERROR, "restart": _MOST_PASSES, "maxiter": 1}
+        last = np.column_stack([gmres(operator, each, **limits)[0] for each in known.T])
+        return self.backward(last / size, jumps)
 
     def _refine(self, jumps: Array) -> None:
         """Halve the intervals that fail to carry ``f`` along, as the exact flow does."""
-        system, t = self.cycle.system, self.t
-        flow = Evaluator(system, system.equations.values())(self.cycle(t), t)[:, self.columns]
-        error = np.einsum("ka,kab->kb", flow[:-1], self.matrices) - flow[1:]
-        defect = np.abs(error / self.size).max(axis=1) * (t[-1] - t[0])
+        t, flow, n = self.t, self.flow(self.t), len(self.columns)
+        if n <= MOST_DENSE:
+            carried = np.einsum("ka,kab->kb", flow[:-1], self.matrices)
+        else:
+            carried = np.array([f @ step for f, step in zip(flow, self.matrices, strict=False)])
+        defect = np.abs((carried - flow[1:]) / self.size).max(axis=1) * (t[-1] - t[0])
         defect[np.searchsorted(t, jumps)] = 0
-        most = max(_NUMBERS_AT_ONCE // 4 // len(self.columns) ** 2, _FEWEST_REFINED)
+        most = max(NUMBERS_AT_ONCE // 4 // n**2, _FEWEST_REFINED)
         worst = np.argsort(-defect)[:most]
         if len(rough := np.sort(worst[defect[worst] > _FLOW_ERROR])):
             middle = (t[rough] + t[rough + 1]) / 2
-            self.matrices[rough] = self.between(t[rough], middle)
-            later = self.between(middle, t[rough + 1])
+            self.matrices[rough] = step_matrices(self.orbit, self.columns, t[rough], middle)
+            later = step_matrices(self.orbit, self.columns, middle, t[rough + 1])
             self.matrices = np.insert(self.matrices, rough + 1, later, axis=0)
             self.t = np.insert(t, rough + 1, middle)
 
-    def _transposed_jacobians(self, t: Array) -> Array:
-        system, n = self.cycle.system, len(self.columns)
-        places, entries = _jacobian(system, tuple(self.columns))
-        jacobians = np.zeros((*t.shape, n * n))
-        jacobians[..., places] = Evaluator(system, entries)(self.cycle(t), t)
-        return jacobians.reshape(*t.shape, n, n)
 
-
-@per_structure
-def _jacobian(system: System, columns: tuple[int, ...]) -> tuple[list[int], list[Expr]]:
-    """Return the nonzero entries of ``(∂f/∂x)ᵀ``, after their places in the flattened matrix."""
-    names = [system.variables[column] for column in columns]
-    entries = jacobian_entries(system, [system.equations[name] for name in names], names)
-    return [column * len(names) + row for row, column in entries], list(entries.values())
-
-
-def _jump_times(cycle: Orbit) -> Array:
+def jump_times(orbit: Orbit) -> Array:
     """Return the times of resets, and of the ends of the steps after which a switch has flipped."""
-    switches = switches_in(cycle.system, *cycle.system.equations.values())
+    switches = switches_in(orbit.system, *orbit.system.equations.values())
     if not switches:
-        return reset_times(cycle)
-    values = cycle.evaluate(switches, (cycle.t[:-1] + cycle.t[1:]) / 2)
+        return reset_times(orbit)
+    values = orbit.evaluate(switches, (orbit.t[:-1] + orbit.t[1:]) / 2)
     flips = (values != np.roll(values, -1, axis=0)).any(axis=1)
-    return np.union1d(reset_times(cycle), cycle.t[1:][flips])
+    flips[-1] &= bool(orbit.period)
+    return np.union1d(reset_times(orbit), orbit.t[1:][flips])

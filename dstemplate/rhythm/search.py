@@ -32,6 +32,9 @@ _BUDGET, _LONGEST_WINDOW, _FEWEST_VARIABLES = 6e6, 2e6, 4
 #: The steps of the first window: a few spikes of an ordinary cell. A window counts as at least this
 #: share of its steps, so that those which end early use up the budget too.
 _FIRST_WINDOW, _LEAST_CHARGE = 1000, 1 / 4
+#: Near a known cycle, the first window has the steps of so many of its periods and some to spare,
+#: and the whole search those of at least so many, which is enough to find a typical cycle.
+_NEAR_WINDOW, _SPARE_STEPS, _NEAR_BUDGET = 4, 100, 24
 #: Activity is irregular once a window of this many steps has passed near its last return this many
 #: times without closing.
 _LONG_WINDOW, _NEAR_MISSES = 30_000, 12
@@ -57,7 +60,13 @@ _NEUTRAL = (
 
 @dataclass
 class AttractorSearch:
-    """The state of one search. ``closure`` is the tolerance by which a cycle is judged to close."""
+    """The state of one search.
+
+    Attributes:
+        closure: The tolerance by which a cycle is judged to close.
+        near: A cycle of nearly the same model. Its steps then set the work, and the stability of
+            the cycle that closes is not measured again.
+    """
 
     system: System
     loop: Feedback
@@ -65,11 +74,15 @@ class AttractorSearch:
     tol: float
     closure: float
     effort: float
+    near: Orbit | None = None
 
     def __post_init__(self) -> None:
         self.budget = self.effort * _BUDGET / max(len(self.system.variables), _FEWEST_VARIABLES)
-        self.longest = max(int(self.budget * _LONGEST_WINDOW / _BUDGET), _FIRST_WINDOW)
         self.steps, self.spent, self.next_extrapolation = _FIRST_WINDOW, 0, 0
+        if self.near is not None:
+            self.budget = max(self.budget, _NEAR_BUDGET * len(self.near.t))
+            self.steps = _NEAR_WINDOW * len(self.near.t) + _SPARE_STEPS
+        self.longest = max(int(self.budget * _LONGEST_WINDOW / _BUDGET), self.steps)
         self.size = np.full(len(self.loop.columns), LEAST_SIZE)
         self.elapsed = 0.0
         self.origin = self.system  # A plain run from its start leads to the attractor.
@@ -162,7 +175,8 @@ class AttractorSearch:
         or else a state and a time from which to continue. A cycle that closes to a ``gap`` is
         ``gap / (1 - multiplier)`` away from the true one.
         """
-        found = dominant_multiplier(cycle, self.loop, bool(self.stimulus.period))
+        is_forced = bool(self.stimulus.period)
+        found = None if self.near else dominant_multiplier(cycle, self.loop, is_forced)
         modulus = 0.0 if found is None else found.modulus
         if found and not modulus <= 1 + ACCURACY and not gap and self.abandoned is None:
             self.abandoned = self._signature(cycle)

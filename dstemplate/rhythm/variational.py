@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dstemplate.checks import check_positive
 from dstemplate.errors import InputError, ModelWarning
+from dstemplate.rhythm.adjoint_steps import stage_values
 from dstemplate.rhythm.attractors import limit_cycle
 from dstemplate.rhythm.monodromy import (
     TRIVIAL_MULTIPLIER_ERROR,
@@ -23,7 +24,7 @@ from dstemplate.simulation.feedback import Feedback, feedback
 from dstemplate.simulation.forcing import forcing
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.simulation.tangent import propagate, tangent_system
-from dstemplate.system.evaluation import Array, Evaluator
+from dstemplate.system.evaluation import Array
 from dstemplate.system.system import System
 
 #: Exponents are averaged over this many periods by default. Their error falls as 1 over this.
@@ -126,8 +127,8 @@ class Adjoint:
         is_between = steps.t[after] - inside > _SAME_TIME * steps.t[-1]
         smooth = ~np.isin(after - 1, steps.jumps) & is_between
         for part in np.array_split(np.flatnonzero(smooth), 1 + len(inside) // _TIMES_AT_ONCE):
-            matrices = steps.between(inside[part], steps.t[after[part]])
-            values[part] = np.einsum("kab,kb->ka", matrices, values[part])
+            span, late = (inside[part], steps.t[after[part]]), values[part, :, None]
+            values[part] = stage_values(self.orbit, steps.columns, *span, late)[:, -1, :, 0]
         z = np.zeros((len(inside), len(self.orbit.system.variables)))
         z[:, steps.columns] = values
         return z.reshape(*times.shape, -1)
@@ -146,7 +147,7 @@ def adjoint(orbit: Orbit | System) -> Adjoint:
     if forcing(system, loop).kind != "constant":
         raise InputError(f"{system.name} is forced, so no kick shifts its phase for good")
     steps = TransitionMatrices(cycle, loop.columns)
-    flow = Evaluator(system, system.equations.values())(cycle(steps.t[0]), steps.t[0])[loop.columns]
+    flow = steps.flow(steps.t[:1])[0]
     multipliers, vectors = np.linalg.eig(steps.product())
     trivial = np.argmax(np.abs(flow / steps.size @ vectors) / (np.abs(multipliers - 1) + _NEAR_ONE))
     if abs(multipliers[trivial] - 1) > TRIVIAL_MULTIPLIER_ERROR:
@@ -155,11 +156,8 @@ def adjoint(orbit: Orbit | System) -> Adjoint:
             f"that should be 1 is {multipliers[trivial].real:.3g}"
         )
         warnings.warn(message, ModelWarning, stacklevel=2)
-    values = np.empty((len(steps.t), len(flow)))
     last = vectors[:, trivial] / steps.size
-    values[-1] = (last / (last @ flow)).real
-    for k in reversed(range(len(steps.matrices))):
-        values[k] = steps.matrices[k] @ values[k + 1]
+    values = steps.backward((last / (last @ flow)).real)
     steps.matrices = steps.matrices[:0].copy()  # They are large, and no longer needed.
     return Adjoint(cycle, steps, values)
 

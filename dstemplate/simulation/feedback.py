@@ -30,6 +30,11 @@ class Feedback:
     delayed: bool
     stimuli: tuple[Expr, ...]
 
+    def names(self, system: System) -> list[str]:
+        """Return the names of the variables in ``columns``."""
+        variables = system.variables
+        return [variables[column] for column in self.columns]
+
 
 def feedback(system: System, voltage: str | None = None) -> Feedback:
     """Trace the equations, resets and delays back from a voltage; by default the model's own."""

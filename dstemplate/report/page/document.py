@@ -93,7 +93,7 @@ def _trade_off(result: Explanation) -> summary.TextTable:
     """Tabulate the best template and the best single reduction of each dimension, if inferred."""
     rows: list[tuple[str, ...]] = []
     for each in result.inference.trade_off if result.inference else ():
-        period, waveform, spikes, _ = each.errors
+        period, waveform, spikes = each.errors[:3]
         errors = (f"{period:+.1%}", f"{waveform:.0%}", f"{spikes:+d}" if spikes else "0")
         kind = f"{len(each.template)} motifs" if len(each.template) > 1 else "one reduction"
         verdict = "chosen" if each.template == result.match.template else "met" * each.met

@@ -1,0 +1,1 @@
+"""What sets the durations of a rhythm: timing shares, and sensitivities to its parameters."""
