@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from dstemplate import hooks
 from dstemplate.dominance.drive import Drive
 from dstemplate.dominance.scales import Dominance
+from dstemplate.geometry.branches import Equilibria
 from dstemplate.hybrid.comparison import Comparison
 from dstemplate.rhythm.trains import Spikes, spikes
 from dstemplate.simulation.feedback import feedback
@@ -17,6 +18,8 @@ from dstemplate.simulation.forcing import forcing
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.system import System
 from dstemplate.templates.match import Match
+from dstemplate.timing.sensitivity import Sensitivities
+from dstemplate.timing.shares import TimingShares
 from dstemplate.views import Viewable
 
 if TYPE_CHECKING:
@@ -27,7 +30,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Explanation(Viewable):
-    """What drives a model, whether a template describes that, and how its hybrid fares.
+    """What sets a model's rhythm, which currents drive it, and how a reduced model fares.
 
     ``print`` gives a summary in plain sentences.
 
@@ -43,6 +46,11 @@ class Explanation(Viewable):
         drive: For a cell that does not keep firing, a parameter that would make it.
         report: The page that was written.
         omissions: A sentence on each step that could not be taken on this model.
+        timing: Each variable's share of the period and of each phase, if the cell has any.
+        sensitivities: How those durations depend on each conductance and drive.
+        fast_slow: For a burster, the fast subsystem's equilibria against the main slow variable.
+        pacemaker: The variables of an oscillator that sets the period, and that the voltage does
+            not act on.
     """
 
     system: System
@@ -55,9 +63,15 @@ class Explanation(Viewable):
     report: Path | None = None
     negated: bool = False
     omissions: tuple[str, ...] = ()
+    timing: TimingShares | None = None
+    sensitivities: Sensitivities | None = None
+    fast_slow: Equilibria | None = None
+    pacemaker: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         verdict = f"{self.match.template.name} {'holds' if self.match.holds else 'fails'}"
+        if self.inference:  # That it holds on the orbit from which it was inferred says nothing.
+            verdict = "template inferred"
         return f"<Explanation of {self.system.name}: {self.orbit.activity}, {verdict}>"
 
     def __str__(self) -> str:

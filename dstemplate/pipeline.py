@@ -6,6 +6,7 @@ import dataclasses
 import math
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from dstemplate.dominance.scales import Dominance, dominant_scales
 from dstemplate.errors import Error, InputError
 from dstemplate.explanation import Explanation
 from dstemplate.formats.loading import load
+from dstemplate.geometry.branches import fast_slow
 from dstemplate.hybrid.build import hybrid_of
 from dstemplate.hybrid.comparison import compare
 from dstemplate.inference.infer import infer
@@ -22,6 +24,7 @@ from dstemplate.progress import notice
 from dstemplate.report import folder as report_folder
 from dstemplate.rhythm.trains import spike_train
 from dstemplate.rhythm.voltage_choice import spiking_attractor
+from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.polarity import normalise_voltage_sign
 from dstemplate.templates.half_center import switch_mechanisms
 from dstemplate.templates.match import Match
@@ -29,12 +32,18 @@ from dstemplate.templates.reduction import Reduction
 from dstemplate.templates.shipped import find_template
 from dstemplate.templates.spike import action_potential
 from dstemplate.templates.template import Template
+from dstemplate.timing.changes import changes_for
+from dstemplate.timing.experiments import pacemaker
+from dstemplate.timing.sensitivity import sensitivities
+from dstemplate.timing.shares import timing_shares
 
 INFER = "infer"
 
 #: A hybrid's test takes ten times the work of its orbit or more. Beyond this many steps times
 #: variables that is minutes, so it is made only on request.
 _MOST_WORK = 3e6
+#: A fast-slow diagram is drawn for so many variables at most, beyond which it takes many seconds.
+_MOST_DISSECTED = 40
 
 
 def explain(
@@ -49,7 +58,7 @@ def explain(
     out: str | os.PathLike[str] | None = None,
     report: bool = True,
 ) -> Explanation:
-    """Find a model's attractor and what drives it, check a template, and test its hybrid.
+    """Find a model's attractor and what sets its timing, and test a hybrid by its predictions.
 
     Args:
         model: Anything that ``load`` takes.
@@ -78,12 +87,15 @@ def explain(
     rejected = tuple(match for match in others if not match.holds)
     found = Explanation(system, scales, best, rejected, negated=negated)
     is_costly = template is None and orbit.y.size > _MOST_WORK
+    if _has_phases(found) and orbit.y.size <= _MOST_WORK:
+        found = _if_possible(_timed, found, "No timing was measured")
     if template == INFER:
         found = _inferred(found, budget)
     elif is_costly and _is_describable(scales):
         size = f"{len(orbit.t)} steps of {orbit.y.shape[1]} variables"
         omission = (
-            f"No hybrid was tested, since this orbit alone takes {size}; --template runs one."
+            f"No hybrid was tested, since this orbit alone takes {size}; --template runs one. "
+            "Its timing was not measured either; dstemplate.timing_shares does that."
         )
         found = dataclasses.replace(found, omissions=(omission,))
     elif not asked and not best.holds and budget and _is_describable(scales):
@@ -138,6 +150,36 @@ def _if_possible(
         return dataclasses.replace(found, omissions=(*found.omissions, omission))
 
 
+def _has_phases(found: Explanation) -> bool:
+    """Test whether there is a duration to explain: a spike's, or a free oscillation's."""
+    orbit = found.orbit
+    is_free = bool(orbit.period) and found.stimulus == "constant"
+    return orbit.activity != "irregular" and (is_free or bool(found.spikes))
+
+
+def _timed(found: Explanation) -> Explanation:
+    """Add the timing shares and the sensitivities, and dissect a burst."""
+    orbit, timing = found.orbit, timing_shares(found.orbit)
+    changes = changes_for(orbit)
+    found = dataclasses.replace(found, timing=timing, pacemaker=tuple(pacemaker(changes)))
+    found = dataclasses.replace(
+        found, sensitivities=sensitivities(orbit) if changes.scales else None
+    )
+    if "burst" not in timing or len(orbit.system.variables) > _MOST_DISSECTED:
+        return found
+    slow = [name for name, _ in timing["burst"].ranked if name in changes.slow]
+    acting = (name for name in slow if _acts_on_fast(orbit, name, changes.slow))
+    if against := next(acting, None):
+        with suppress(Error):  # The diagram only illustrates what the shares have shown.
+            return dataclasses.replace(found, fast_slow=fast_slow(orbit, against))
+    return found
+
+
+def _acts_on_fast(orbit: Orbit, name: str, slow: tuple[str, ...]) -> bool:
+    equations = orbit.system.equations
+    return name in orbit.system.depends_on(*(equations[n] for n in equations if n not in slow))
+
+
 def _tested(found: Explanation) -> Explanation:
     """Run the hybrid, if the orbit enters the template and the template reduces anything."""
     match, motifs = found.match, found.match.template.motifs.values()
@@ -148,8 +190,7 @@ def _tested(found: Explanation) -> Explanation:
 
 def _inferred(found: Explanation, budget: float) -> Explanation:
     scales, shipped = found.scales, found.match
-    why = "" if shipped.holds else f"{shipped}. "
-    notice(f"{why}Inferring a template, for at most {budget:g} s.")
+    notice(f"Searching for a reduced model, for at most {budget:g} s; --budget 0 skips this.")
     inference = infer(scales.orbit, budget=budget, sigma=scales.sigma, gamma=scales.gamma)
     return dataclasses.replace(
         found,

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from dstemplate.explanation import Explanation
     from dstemplate.hybrid.comparison import Comparison
     from dstemplate.templates.match import Match
+    from dstemplate.timing.shares import PhaseShares
+
+_PREDICTION_FIELDS = ("change", "full", "hybrid", "agrees", "seen", "parameter", "factor")
 
 
 def explain(
@@ -38,8 +41,8 @@ def explain(
     voltage: options.Voltage = None,
     as_json: options.Json = False,
 ) -> None:
-    """Find what drives a model and when, test it, and write a report."""
-    from dstemplate.report import summary
+    """Find what sets a model's rhythm, test that by prediction, and write a report."""
+    from dstemplate.report import summary, tables
 
     result = dst.explain(
         options.loaded(model, values, preset, voltage),
@@ -53,9 +56,14 @@ def explain(
     if as_json:
         return print_json(_fields(result, summary.findings(result)))
     say(result.system.name, style="bold")
-    for paragraph in summary.findings(result):
+    for paragraph in summary.answer(result):
         say(f"{paragraph}\n")
-    print_table(*summary.leaders(result), note=summary.KEY)
+    print_table(*tables.shares(result))
+    print_table(*tables.sensitivities(result))
+    say("Details", style="bold")
+    for paragraph in summary.details(result):
+        say(f"{paragraph}\n")
+    print_table(*summary.leaders(result)._replace(note=summary.KEY))
     print_table(*summary.regimes(result))
     return print(f"Report: {result.report}")
 
@@ -64,7 +72,7 @@ def _fields(result: Explanation, findings: list[str]) -> dict[str, Any]:
     from dstemplate.system.voltage import voltages
 
     epoch_fields = ("start", "end", "active_psi", "active_omega")
-    drive = result.drive
+    drive, effects = result.drive, result.sensitivities.values if result.sensitivities else {}
     return {
         "model": result.system.name,
         "voltage": result.voltage,
@@ -75,12 +83,20 @@ def _fields(result: Explanation, findings: list[str]) -> dict[str, Any]:
         "findings": findings,
         "inputs": result.scales.inputs,
         "epochs": [{f: getattr(epoch, f) for f in epoch_fields} for epoch in result.scales.epochs],
+        "timing": [_timing_fields(phase) for phase in result.timing or ()],
+        "sensitivities": effects.get("cycle", {}),
+        "phase_sensitivities": effects,
         "template": match_fields(result.match) | {"inferred": result.inference is not None},
         "rejected": [match_fields(match) for match in result.rejected],
         "hybrid": hybrid_fields(result.comparison),
         "drive": drive and {"parameter": drive.parameter, "value": drive.value},
         "report": str(result.report),
     }
+
+
+def _timing_fields(phase: PhaseShares) -> dict[str, Any]:
+    fields = ("phase", "duration", "shares", "method", "group", "error")
+    return {name: getattr(phase, name) for name in fields}
 
 
 def match_fields(match: Match) -> dict[str, Any]:
@@ -117,4 +133,11 @@ def hybrid_fields(comparison: Comparison | None) -> dict[str, Any] | None:
         "voltage_error": comparison.voltage_error,
         "spikes": comparison.spikes,
         "full_spikes": comparison.full_spikes,
+        "predicts": comparison.predictions.predicts,
+        "predicted_phase": comparison.predictions.phase if comparison.predictions else None,
+        "predictions": [
+            {name: getattr(each, name) for name in _PREDICTION_FIELDS}
+            for each in comparison.predictions
+        ],
+        "indirect": comparison.hybrid.indirect,
     }

@@ -31,19 +31,30 @@ def infer(
     preset: options.Preset = None,
     voltage: options.Voltage = None,
     as_json: options.Json = False,
+    fit_only: Annotated[
+        bool, Option("--fit-only", help="Fit the orbit alone, with no regard to predictions.")
+    ] = False,
 ) -> None:
-    """Find the simplest template whose hybrid keeps the rhythm."""
+    """Find the simplest template whose hybrid keeps the rhythm, and predicts its changes."""
     systems = [options.analysed(model, values, preset, voltage) for model in models]
     if out.is_dir() or (out.exists() and any(s.path and out.samefile(s.path) for s in systems)):
         raise InputError(f"--out {out} is a folder or a model; name a template file, as in my.toml")
     result = dst.infer(
-        systems, tolerance, max_dimension=dimension, budget=budget, sigma=sigma, gamma=gamma
+        systems,
+        tolerance,
+        max_dimension=dimension,
+        budget=budget,
+        sigma=sigma,
+        gamma=gamma,
+        predict=not fit_only,
     )
     result.template.save(out)
     if as_json:
         fields = {"motifs": len(result.template), "margin": result.margin, "file": str(out)}
         hybrids = [hybrid_fields(comparison) for comparison in result.comparisons]
-        return print_json(fields | {"met": result.met, "hybrids": hybrids})
+        return print_json(
+            fields | {"met": result.met, "predicts": result.predicts, "hybrids": hybrids}
+        )
     say(str(result))
     return print_saved([str(out)])
 

@@ -78,7 +78,12 @@ class Comparison(Viewable):
             return Predictions(reason="it fails on the unchanged model")
         if self.full.period and _is_chain(self.hybrid):
             return Predictions(reason="its template makes one pass, and closes no cycle")
-        return predict(self.hybrid, self.full, len(self.run.visits) > 1, self.seen)
+        return predict(self.hybrid, self.full, self.switches, self.seen)
+
+    @property
+    def switches(self) -> bool:
+        """Whether the hybrid went from one regime to another."""
+        return len(self.run.visits) > 1
 
     @property
     def fit(self) -> str:

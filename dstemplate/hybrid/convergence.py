@@ -37,12 +37,19 @@ _TOLERANCE = 1e-8
 
 
 def run_to_convergence(
-    hybrid: Hybrid, full: Orbit, patience: float, switching: bool, effort: float, **options: Any
+    hybrid: Hybrid,
+    full: Orbit,
+    patience: float,
+    switching: bool,
+    effort: float,
+    averaged: float = _AVERAGED,
+    **options: Any,
 ) -> Run:
     """Run a hybrid, and return one cycle, the last part if it never repeats, or its failure.
 
     Each run is twice as long as the one before, so a hybrid that sticks costs only the first.
     ``patience`` is the longest wait for a spike and, if it should be ``switching``, for a switch.
+    The last part has ``averaged`` periods.
     """
     middle, period = sum(full.range(hybrid.voltage)) / 2, full.end - full.start
     loop, tol = feedback(hybrid.system, hybrid.voltage), options.get("tol", _TOLERANCE)
@@ -71,7 +78,7 @@ def run_to_convergence(
                 cycle.shifted(-cycle.start) if _is_autonomous(cycle.system) else cycle
             )
         if is_spent:
-            length = _AVERAGED * max(period, np.diff(rises[len(rises) // 2 - 1 :]).max())
+            length = averaged * max(period, np.diff(rises[len(rises) // 2 - 1 :]).max())
             if orbit.end - length > rises[3]:  # the first cycles are left out of the mean
                 return hybrid.read(orbit.between(orbit.end - length, orbit.end))
         time *= 2

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from dstemplate.errors import first_few
 from dstemplate.hybrid import runs
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.expressions import ZERO, Expr, names_in
@@ -98,6 +99,18 @@ class Hybrid(Viewable):
         hidden = [name for name in self.model.variables if name not in retained]
         found = {name: tuple(way for way in ways if name in ways[way]) for name in hidden}
         return {name: own for name, own in found.items() if own}
+
+    @property
+    def indirect_effects(self) -> str:
+        """A sentence on the ``indirect`` variables; empty if there are none."""
+        phrases = {
+            "frozen value": "through a value that is frozen anew at a switch",
+            "switching rule": "through a switching rule",
+        }
+        acting = {way: [n for n, own in self.indirect.items() if way in own] for way in phrases}
+        parts = [f"{first_few(names)} {phrases[way]}" for way, names in acting.items() if names]
+        lead = "Some variables that no regime retains still act"
+        return f"{lead}: {'; '.join(parts)}." if parts else ""
 
     def set(self, values: Mapping[str, float] | None = None, /, **more: float) -> Hybrid:
         """Return the same hybrid with other parameter values, or from another state.

@@ -37,6 +37,8 @@ _PREDICTIVE = 0.8
 _NO_CHANGE = 1e-4
 #: A changed hybrid gets this share of the work of ``compare``, and may wait so many periods.
 _EFFORT, _PATIENCE = 0.05, 3
+#: If a costly one never repeats, its period is the mean over so many.
+_FEW_PERIODS = 3.5
 #: On a transient it may take this multiple of the full model's steps, and some to spare.
 _MORE_STEPS, _SPARE_STEPS = 50, 5000
 #: So many of the parameters that were missed are named in the verdict.
@@ -137,7 +139,8 @@ class Predictions(Viewable):
         score += " that it was not fitted to" * (len(unseen) < len(self.changes))
         if self.predicts:
             return f"It predicts {score}.{self._misses}"
-        return f"It fits this one orbit, but is no safe guide: it predicts {score}.{self._misses}"
+        warning = "It fits this one orbit at best, and is no safe guide"
+        return f"{warning}: it predicts {score}.{self._misses}"
 
     @property
     def _misses(self) -> str:
@@ -178,22 +181,24 @@ def predict(
     except InputError as error:
         return Predictions(reason=error.message)
     phase = tested_phase(changes)
-    model = _ChangedHybrid(hybrid, changes, phase, switches)
-    usual, failure = model.duration(None)
-    if failure:
-        return Predictions((), phase, f"the hybrid has no {phase} to measure: {failure}")
+    model = ChangedHybrid(hybrid, changes, phase, switches)
+    if model.failure:
+        return Predictions((), phase, f"the hybrid has no {phase} to measure: {model.failure}")
     tried = [(name, by) for name in tested_parameters(changes, phase) for by in TEST_FACTORS]
-    found = []
-    for each in experiments(changes, phase, [*tried, *seen]):
-        duration, failure = model.duration(each)
-        effects, is_seen = (each.effect, math.log(duration / usual)), each[:2] in seen
-        found.append(Prediction(each.parameter, each.factor, *effects, is_seen, failure))
+    found = tuple(
+        model.prediction(each)._replace(seen=each[:2] in seen)
+        for each in experiments(changes, phase, [*tried, *seen])
+    )
     reason = f"no change of a tenth both keeps this activity and moves its {phase} by 1%"
-    return Predictions(tuple(found), phase, reason * all(each.seen for each in found))
+    return Predictions(found, phase, reason * all(each.seen for each in found))
 
 
-class _ChangedHybrid:
-    """A hybrid whose gates' rates can be changed too, in its rules as in its equations."""
+class ChangedHybrid:
+    """A hybrid whose gates' rates can be changed too, in its rules as in its equations.
+
+    Attributes:
+        failure: Why the unchanged hybrid lacks the phase, if it does.
+    """
 
     def __init__(self, hybrid: Hybrid, changes: Changes, phase: str, switches: bool) -> None:
         self._changes, self._phase, self._switches = changes, phase, switches
@@ -209,38 +214,50 @@ class _ChangedHybrid:
             given = {**hybrid.system.parameters, **hybrid.system.initial}
             settable = set(rebuilt.system.settable)
             self._hybrid = rebuilt.set({n: value for n, value in given.items() if n in settable})
+        self._usual, self.failure = self._duration(self._run(self._hybrid, orbit, self._start_time))
 
-    def duration(self, change: Experiment | None) -> tuple[float, str]:
-        """Measure the phase after a change, or return NaN and the reason why that failed."""
-        run = self._run(change)
-        if run is None:
-            return math.nan, "its entry rule never holds"
-        if not run.completed:
-            return math.nan, run.reason
-        duration = self._changes.phases.durations(run.orbit).get(self._phase, 0.0)
+    def prediction(self, change: Experiment) -> Prediction:
+        """Make a change in the hybrid, and compare its effect with that on the full model.
+
+        Like the full model, the hybrid starts in its unchanged state, and so learns nothing of the
+        answer. If it fails or is slow to converge from there, it starts again on the changed orbit.
+        """
+        hybrid, orbit, name = self._hybrid, change.orbit, change.parameter
+        if name in hybrid.system.parameters:
+            hybrid = hybrid.set({name: hybrid.system.parameters[name] * change.factor})
+        # A hybrid may join a transient on its way, by when the change has already had its effect.
+        joins = not orbit.period and self._template.entry is not None
+        run = None if joins else self._run(hybrid, orbit, self._start_time)
+        is_settled = run and (run.orbit.period or not orbit.period or self._changes.phases.bursts)
+        if not (run and run.completed and is_settled) and self._template.entry is not None:
+            run = self._from_entry(hybrid, orbit) or run
+        duration, failure = self._duration(run)
+        effects = change.effect, math.log(duration / self._usual)
+        return Prediction(name, change.factor, *effects, failure=failure)
+
+    def _duration(self, run: Run | None) -> tuple[float, str]:
+        """Measure the phase, or return NaN and the reason why that failed."""
+        if run is None or not run.completed:
+            return math.nan, run.reason if run else "its entry rule never holds"
+        durations = self._changes.phases.durations(run.orbit)
+        if self._changes.phases.bursts and "burst" not in durations:
+            return math.nan, "it no longer bursts"
+        duration = durations.get(self._phase, 0.0)
         return (duration, "") if duration > 0 else (math.nan, f"it makes no whole {self._phase}")
 
-    def _run(self, change: Experiment | None) -> Run | None:
-        """Run from where the changed orbit enters the template, or else from the usual start."""
-        hybrid, t0 = self._hybrid, self._start_time
-        orbit, values = change.orbit if change else self._changes.unchanged, {}
-        if change and change.parameter in hybrid.system.parameters:
-            values[change.parameter] = hybrid.system.parameters[change.parameter] * change.factor
-        if self._template.entry is not None:
-            match = self._template.check(
-                orbit, hybrid.roles, sigma=hybrid.sigma, gamma=hybrid.gamma
-            )
-            if match.entry_time is None:
-                return None
-            t0 = match.entry_time
-            values |= {n: x for n, x in orbit.state(t0).items() if n in hybrid.system.equations}
-            first = hybrid.switched.index(hybrid.switched.start)
-            values[hybrid.switched.variable] = first
-        hybrid, tol = hybrid.set(values), self._changes.tol
-        if orbit.period:
-            patience = _PATIENCE * orbit.period
-            return run_to_convergence(
-                hybrid, orbit, patience, self._switches, _EFFORT, t0=t0, tol=tol
-            )
-        most = _MORE_STEPS * len(orbit.t) + _SPARE_STEPS
-        return hybrid.run(orbit.end - t0, t0=t0, tol=tol, max_steps=most)
+    def _from_entry(self, hybrid: Hybrid, orbit: Orbit) -> Run | None:
+        match = self._template.check(orbit, hybrid.roles, sigma=hybrid.sigma, gamma=hybrid.gamma)
+        if (t0 := match.entry_time) is None:
+            return None
+        state = {n: value for n, value in orbit.state(t0).items() if n in hybrid.system.equations}
+        return self._run(hybrid.set(state), orbit, t0)
+
+    def _run(self, hybrid: Hybrid, orbit: Orbit, t0: float) -> Run:
+        """Run a hybrid to its cycle, or to the end of the full model's transient."""
+        options: dict[str, Any] = {"t0": t0, "tol": self._changes.tol}
+        if not orbit.period:
+            most = _MORE_STEPS * len(orbit.t) + _SPARE_STEPS
+            return hybrid.run(orbit.end - t0, max_steps=most, **options)
+        options |= {"averaged": _FEW_PERIODS} if self._changes.is_costly else {}
+        patience = _PATIENCE * orbit.period
+        return run_to_convergence(hybrid, orbit, patience, self._switches, _EFFORT, **options)

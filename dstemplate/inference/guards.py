@@ -52,15 +52,17 @@ class GuardCrossings(NamedTuple):
 
 
 def candidate_guards(
-    matching: InputMatching, bursts: bool, sigma: float, gamma: float
+    matching: InputMatching, bursts: bool, sigma: float, gamma: float, plain: bool = False
 ) -> tuple[list[Guard], list[list[GuardCrossings]]]:
     """Return the guards that become true on every orbit, and their crossings on each.
 
     Different models share only what is free of units, of σ and of the scale of a gate: the turns
-    of the voltage, and a new leader in Ω.
+    of the voltage, and a new leader in Ω. For one model, ``plain`` leaves out the rules on Ψ and Ω,
+    which make a run several times as slow.
     """
     guards = [Guard(rising(matching.voltage), None), Guard(falling(matching.voltage), None, -1)]
-    guards += _changes_of_dominance(matching, sigma)
+    if not (plain and matching.one_model):
+        guards += _changes_of_dominance(matching, sigma)
     if matching.one_model:
         guards += _levels(matching, bursts)
     else:
@@ -126,7 +128,8 @@ def guard_crossings(
         each: context.model.quantity(each) if isinstance(each, str) else each.margin(context)
         for each in dict.fromkeys(guard.signal for guard in guards if guard.signal is not None)
     }
-    t = resolved_times(orbit, sigma)
+    has_rules = any(isinstance(signal, Rule) for signal in signals)
+    t = resolved_times(orbit, sigma) if has_rules else orbit.grid(4)
     table = evaluate(orbit.replace(system=context.system), list(signals.values()), t)
     columns = dict(zip(signals, np.nan_to_num(table).T, strict=True))
     found = []

@@ -1,4 +1,4 @@
-"""``infer``: the simplest template whose hybrid does what the full model does."""
+"""``infer``: the simplest template whose hybrid predicts what the full model does."""
 
 from __future__ import annotations
 
@@ -14,12 +14,13 @@ from dstemplate.errors import InputError
 from dstemplate.formats.loading import load
 from dstemplate.hybrid.comparison import Comparison
 from dstemplate.hybrid.model import Hybrid
+from dstemplate.hybrid.predictions import Predictions
 from dstemplate.hybrid.trace_errors import FAILED, TraceErrors
 from dstemplate.inference.budget import Budget
+from dstemplate.inference.candidates import Candidate
 from dstemplate.inference.problem import Problem
 from dstemplate.inference.scores import Objective
 from dstemplate.inference.search import Search
-from dstemplate.inference.templating import NUMERALS
 from dstemplate.inference.validation import Validation, with_domains
 from dstemplate.progress import progress as progress_bar
 from dstemplate.rhythm.attractors import limit_cycle
@@ -41,6 +42,8 @@ _MOST_STEPS = 8000
 #: They begin so many steps before the first large rise, to include the approach to it. They end at
 #: the lowest voltage among so many last ones, so that no spike is cut.
 _LEAD_STEPS, _TAIL_STEPS = 1000, 2000
+#: A template of more motifs than this is no explanation, and its surrogate hybrid is slow.
+_MOST_MOTIFS = 12
 #: A voltage that moves by less than this share of its size shows only the integrator's error.
 _LEAST_SWING = 1e-3
 
@@ -51,6 +54,7 @@ class TradeOffPoint(NamedTuple):
     Attributes:
         switches: False for the baseline: the best single reduction for the whole orbit.
         errors: Infinite if a hybrid failed.
+        predicts_seen: Whether it predicts the changes that the search saw; None if not tried.
     """
 
     dimension: int
@@ -58,6 +62,7 @@ class TradeOffPoint(NamedTuple):
     template: Template
     errors: TraceErrors
     met: bool
+    predicts_seen: bool | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,7 +73,8 @@ class Inference(Viewable):
         template: The simplest that was found.
         matches, comparisons: The template's check, and its hybrid's run, on each orbit.
         errors: The worst error of each kind over the orbits.
-        met: Whether all are within bounds. If not, this is the closest that was found.
+        met: Whether all are within bounds. If not, this is the closest that was found. It says
+            that the hybrid fits; ``predicts`` says whether it can be trusted.
         tolerance, waveform: The bounds on the errors in period and in waveform.
         full_dimension: How many variables the unreduced voltage equation contains.
         acting: How many variables act on the voltage, directly or not, itself included.
@@ -104,6 +110,37 @@ class Inference(Viewable):
 
     @property
     def verdict(self) -> str:
+        """How simple the template is, how close its hybrid comes, and whether that predicts."""
+        if not all(each.completed for each in self.comparisons):
+            return self.fit
+        tests = [each.predictions.verdict for each in self.comparisons]
+        if tests[1:]:
+            tests = [
+                f"On orbit {k}, {text[0].lower()}{text[1:]}" for k, text in enumerate(tests, 1)
+            ]
+        hidden = [self.hybrid.indirect_effects] if self.hybrid.indirect else []
+        return " ".join([self.fit, *tests, *self.shortfall, *hidden])
+
+    @property
+    def predictions(self) -> Predictions:
+        """The test of the first orbit's hybrid. Its runs are made when this is first read."""
+        return self.comparison.predictions
+
+    @property
+    def predicts(self) -> bool | None:
+        """Whether every hybrid predicts changes that the search never saw; None if untested."""
+        verdicts = [each.predictions.predicts for each in self.comparisons]
+        return False if False in verdicts else (True in verdicts or None)
+
+    @property
+    def shortfall(self) -> list[str]:
+        """A sentence that says so, if the search sought a hybrid that predicts and found none."""
+        if self.predicts is not False or not any(each.seen for each in self.comparisons):
+            return []
+        return ["No hybrid that predicts was found within the budget; a larger one may find it."]
+
+    @property
+    def fit(self) -> str:
         """A sentence or two on how simple the template is, and how close its hybrid comes."""
         count = len(self.template)
         found = (
@@ -182,8 +219,9 @@ def infer(
     progress: bool = True,
     predict: bool = True,
 ) -> Inference:
-    """Search for the template of the lowest dimension, and then of the fewest motifs.
+    """Search for the simplest template whose hybrid fits the orbit, and predicts changes of it.
 
+    Simplest means of the lowest dimension, and then of the fewest motifs.
     Tonic firing gets a loop of motifs, a burst a loop with a branch, and a lone spike a path.
     The search is seeded, and repeats exactly unless the result says that it was ``hurried``.
 
@@ -196,14 +234,17 @@ def infer(
             paces the cell, this is the error allowed in the duration of the response.
         waveform: The distance allowed between the two voltage traces, as a share of the range,
             allowing a time shift of 3% of the period, or of one interval within a burst.
-        budget: Seconds. One hybrid is always generated and run, however long that takes.
+        budget: Seconds for the search. One hybrid is always generated and run, however long that
+            takes, and its final test by prediction comes on top.
         max_dimension: The most variables that a regime's voltage equation may retain, V included.
         progress: Whether to show a bar.
+        predict: Whether the hybrid must also respond as the model does to changes of its
+            conductances, drives and rates. If False, it need only fit the orbits that are given.
     """
     for name, value in (("tolerance", tolerance), ("waveform", waveform), ("budget", budget)):
         check_positive(f"the {name}", value)
-    if max_motifs not in range(1, len(NUMERALS) + 1):
-        raise InputError(f"max_motifs must be from 1 to {len(NUMERALS)}, not {max_motifs}")
+    if max_motifs not in range(1, _MOST_MOTIFS + 1):
+        raise InputError(f"max_motifs must be from 1 to {_MOST_MOTIFS}, not {max_motifs}")
     check_ratios(sigma=sigma, gamma=gamma)
     subjects = [orbits] if isinstance(orbits, Orbit | System | str | PathLike) else list(orbits)
     if not subjects:
@@ -245,9 +286,9 @@ def _excerpt(orbit: Orbit) -> Orbit:
 def _inferred(search: Search, highest: int) -> Inference:
     problem, answer = search.problem, search.simplest(highest)
     final = with_domains(problem, answer, search.validation(answer))
-    trade_off = [best := _point(problem.size(answer), True, final)]
+    trade_off = [best := _point(problem, answer, True, final)]
     for other, is_baseline in search.alternatives(answer, highest):
-        trade_off.append(_point(problem.size(other), not is_baseline, search.validation(other)))
+        trade_off.append(_point(problem, other, not is_baseline, search.validation(other)))
     return Inference(
         template=final.template,
         matches=final.matches,
@@ -266,7 +307,10 @@ def _inferred(search: Search, highest: int) -> Inference:
     )
 
 
-def _point(dimension: int, switches: bool, found: Validation) -> TradeOffPoint:
+def _point(
+    problem: Problem, candidate: Candidate, switches: bool, found: Validation
+) -> TradeOffPoint:
     kinds = zip(*(found.errors or [FAILED]), strict=True)
     worst = TraceErrors(*(max(values, key=abs) for values in kinds))
-    return TradeOffPoint(dimension, switches, found.template, worst, found.score.fit <= 1)
+    verdicts = found.score.fit <= 1, problem.training.passes(candidate)
+    return TradeOffPoint(problem.size(candidate), switches, found.template, worst, *verdicts)

@@ -24,8 +24,8 @@ from dstemplate.inference.matching import match_inputs
 from dstemplate.inference.references import ReferenceOrbit
 from dstemplate.inference.scores import REJECTED, Objective, Score, worst
 from dstemplate.inference.sequences import ModeSequences
-from dstemplate.inference.surrogate import SurrogateHybrid
-from dstemplate.inference.training import Training, changes_to_train_on
+from dstemplate.inference.surrogate import SurrogateHybrid, occupancy
+from dstemplate.inference.training import Training, changes_to_train_on, is_large
 from dstemplate.rhythm.poincare import PoincareMap
 from dstemplate.simulation.feedback import feedback
 from dstemplate.simulation.linearisation import magnitudes
@@ -40,6 +40,8 @@ _STAGES, _MOST_STEPS = (2.6, 6, 18, 54), 15_000
 _TRAILING_FACTOR, _TRAILING_OFFSET = 1.2, 0.5
 #: Trials run at the first tolerance, or at the second if the full model itself needs it.
 _ROUGH, _FINE = 1e-6, 1e-8
+#: Beyond this error in period a hybrid's use of its motifs says little, and it is kept as a parent.
+_COMPARABLE = 0.1
 #: A hybrid has settled once its period is within this share of the last, which is well within the
 #: error that a prediction is allowed.
 _SETTLED = 0.002
@@ -76,7 +78,8 @@ class Problem:
         if any(repeats) != all(repeats):
             raise InputError("one template cannot be both a chain, for a lone spike, and a loop")
         self.repeats, thresholds = all(repeats), (objective.sigma, objective.gamma)
-        self.guards, tables = candidate_guards(self.matching, self.bursts, *thresholds)
+        plain = is_large(changes)
+        self.guards, tables = candidate_guards(self.matching, self.bursts, *thresholds, plain)
         self.references = [
             ReferenceOrbit(
                 member,
@@ -154,11 +157,15 @@ class Problem:
 
         A period that still drifts at the end is taken to drift as far again.
         """
-        run, history, is_cycle = None, [], bool(reference.member.orbit.period)
+        full = reference.member.orbit
+        run, history, is_cycle = None, [], bool(full.period)
         for periods in _STAGES if is_cycle else _STAGES[:1]:
             run = reference.run(candidate, periods, self.budget, run)
             errors = reference.trace.errors_of(run, 1) if run.outcome == "completed" else FAILED
             if errors == FAILED:
+                return REJECTED, 0
+            spent = occupancy(run, len(candidate.reductions), full.end - full.start)
+            if abs(errors.period) < _COMPARABLE and reference.is_departure(candidate, *spent):
                 return REJECTED, 0
             history.append(errors.period)
             score = self.score(reference, errors)

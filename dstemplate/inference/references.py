@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from dstemplate.hybrid.trace_errors import ReferenceTrace
 from dstemplate.inference.budget import Budget
 from dstemplate.inference.candidates import Candidate
@@ -11,11 +13,15 @@ from dstemplate.inference.sequences import ModeSequences
 from dstemplate.inference.surrogate import SurrogateHybrid
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.simulation.run import simulate
+from dstemplate.system.evaluation import Array
 
 #: Measured seconds on a nominal machine, for the budget: of a run, and of each term it evaluates.
 _RUN_COST, _TERM_COST = 1.2e-3, 2.5e-8
 #: A run may take this multiple of the full model's steps, and some to spare.
 _MORE_STEPS, _SPARE_STEPS = 6, 500
+#: A hybrid departs from the orbit at this multiple of its switches, or if it spends this share of
+#: its time in other motifs. A spike more or less in a burst stays below both.
+_MORE_SWITCHES, _MOVED_TIME = 2, 0.2
 
 
 class ReferenceOrbit(NamedTuple):
@@ -27,6 +33,18 @@ class ReferenceOrbit(NamedTuple):
     estimates: ErrorEstimates
     surrogate: SurrogateHybrid
     tol: float
+
+    def is_departure(self, candidate: Candidate, shares: Array, switch_rate: float) -> bool:
+        """Test whether a hybrid shares its time among the motifs otherwise than the orbit does.
+
+        One that skips its reduced motif hides nothing, and nor does one that switches so often
+        that its frozen values are always fresh.
+        """
+        full, visits = self.member.orbit, self.sequences.intervals(candidate.graph) or ()
+        length = full.end - full.start
+        expected = np.array([sum(end - start for start, end in own) for own in visits]) / length
+        is_moved = np.abs(shares - expected).sum() / 2 > _MOVED_TIME
+        return is_moved or switch_rate * length > _MORE_SWITCHES * sum(map(len, visits)) + 1
 
     def run(
         self, candidate: Candidate, periods: float, budget: Budget, after: Orbit | None = None

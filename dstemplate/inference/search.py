@@ -47,6 +47,7 @@ class Search:
         self.problem, self._mutations = problem, Mutations(problem)
         self._initial = InitialPopulation(problem, self._mutations)
         self._most = problem.objective.max_motifs
+        self._fewest_misses = len(problem.training.seen)
         self.scores: dict[Candidate, Score] = {}
         self._validations: dict[Candidate, Validation] = {}
 
@@ -55,7 +56,7 @@ class Search:
         problem, best = self.problem, self._first_answer(highest)
         if best is None:
             return self._closest(highest)
-        best, fewest = self._lowered(best), len(self._initial.smallest.guards)
+        best, fewest = self._merged(self._lowered(best)), len(self._initial.smallest.guards)
         if fewest == 1 and problem.size(best) < problem.full_dimension:
             self._best_global(problem.size(best), _ONE_MOTIF)
             best = self._solve(problem.size(best), 1, Effort(0, 0)) or best
@@ -119,6 +120,20 @@ class Search:
             if (found := self._solve(lower, self._most, _LOWER)) is None:
                 break
             best = found
+        return best
+
+    def _merged(self, best: Candidate) -> Candidate:
+        """Remove the switches that change nothing: those between like motifs that freeze none."""
+        for motif in reversed(range(len(best.reductions) - 1)):
+            own, graph = best.reductions[motif], best.graph.without(motif)
+            is_idle = own == best.reductions[best.graph.after(motif)] and FREEZE not in own
+            if is_idle and graph and self.problem.estimates(graph) is not None:
+                shorter = Candidate(graph, best.reductions[:motif] + best.reductions[motif + 1 :])
+                if (
+                    self.problem.budget.can_validate(3)
+                    and self._try(shorter, [best]).excess <= _SAFE
+                ):
+                    best = shorter if self._is_valid(shorter) else best
         return best
 
     def _refined(self, answer: Candidate) -> Candidate:
@@ -234,10 +249,18 @@ class Search:
         return self.scores[candidate].excess > 1, self.scores[candidate].rank
 
     def _is_valid(self, candidate: Candidate) -> bool:
-        """Test whether a candidate meets the objective, validating it if its trial promises so."""
-        if candidate not in self._validations and self.scores[candidate].excess > _SAFE:
+        """Test whether a candidate meets the objective, validating it if its trial promises so.
+
+        It must also miss no more changes than any answer before, however much simpler it is.
+        """
+        misses = self.problem.training.misses
+        is_doubtful = candidate not in self._validations and self.scores[candidate].excess > _SAFE
+        if is_doubtful or misses(candidate) > self._fewest_misses:
             return False
-        return self.validation(candidate).score.excess <= 1
+        if self.validation(candidate).score.excess > 1 or misses(candidate) > self._fewest_misses:
+            return False
+        self._fewest_misses = misses(candidate)
+        return True
 
     def _has_shape(self, candidate: Candidate) -> bool:
         """Test whether a candidate can be an answer: a burst or a lone spike needs switches."""

@@ -6,11 +6,14 @@ test compares it with the hybrids of ``hybrid.build`` on random candidates.
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from dstemplate.inference.candidates import FREEZE, KEEP, NEVER, SLAVE, Candidate
 from dstemplate.inference.estimates import can_slave
 from dstemplate.inference.guards import Guard
 from dstemplate.inference.matching import InputGroup, MatchedOrbit
 from dstemplate.simulation.orbit import Orbit
+from dstemplate.system.evaluation import Array
 from dstemplate.system.events import Event
 from dstemplate.system.expressions import ZERO, Expr, call, number, symbol, where
 from dstemplate.system.system import System
@@ -21,6 +24,7 @@ from dstemplate.templates.rules import Rule
 MOTIF = "<motif>"
 _GUARD_FIELDS = ("signal", "sign", "level")
 _BURST_GUARDS = ("branch", "pause")
+_EXIT, _BRANCH, _PAUSE = _SWITCHES = ("<exit>", "<branch>", "<pause>")
 
 
 class SurrogateHybrid:
@@ -119,10 +123,18 @@ class SurrogateHybrid:
         )
         in_pause, at_fork = call("equal", motif, loop), call("equal", motif + 1, loop)
         return [
-            Event("<exit>", own, 1, onward, armed=1 - in_pause),
-            Event("<branch>", branch, 1, {**self._frozen, MOTIF: loop}, armed=at_fork),
-            Event("<pause>", pause, 1, onward, armed=in_pause),
+            Event(_EXIT, own, 1, onward, armed=1 - in_pause),
+            Event(_BRANCH, branch, 1, {**self._frozen, MOTIF: loop}, armed=at_fork),
+            Event(_PAUSE, pause, 1, onward, armed=in_pause),
         ]
+
+
+def occupancy(run: Orbit, motifs: int, last: float) -> tuple[Array, float]:
+    """Return a run's share of time in each motif, and its rate of switches, over its last part."""
+    since = max(run.start, run.end - last)
+    times = np.bincount(run[MOTIF][:-1].round().astype(int), np.diff(run.t.clip(since)), motifs)
+    switches = sum(np.sum(run.events[name].t > since) for name in _SWITCHES if name in run.events)
+    return times / times.sum(), switches / times.sum()
 
 
 def _select(index: Expr, forms: dict[int, Expr]) -> Expr:

@@ -1,4 +1,4 @@
-"""Writing a candidate as an ordinary Template, with descriptions and domain rules."""
+"""Writing a candidate as an ordinary Template, with domain rules."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,17 +9,16 @@ from dstemplate.inference.candidates import (
     DROP,
     FREEZE,
     KEEP,
-    NEVER,
     SLAVE,
     TREATMENTS,
     Candidate,
     Treatments,
 )
+from dstemplate.inference.descriptions import describe_motifs
 from dstemplate.inference.guards import resolved_times
 from dstemplate.inference.problem import Problem
 from dstemplate.inference.references import ReferenceOrbit
 from dstemplate.inference.surrogate import MOTIF
-from dstemplate.rhythm.peaks import find_peaks
 from dstemplate.simulation.dense import DenseOutput
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.evaluation import Array
@@ -29,18 +28,13 @@ from dstemplate.templates.reduction import Reduction
 from dstemplate.templates.rules import Rule, all_of
 from dstemplate.templates.template import Motif, Template, Transition
 
-NUMERALS = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
 #: A domain rule has at most so many clauses, so that it can be read at a glance.
 _MOST_CLAUSES = 3
-#: The least margin of a clause: a factor of 1.5, or of 3 to leave room for a further model.
-_WIDE, _WIDE_ACROSS_MODELS = 0.2, 0.5
+#: The least margin of a clause: a factor of 1.5, or of 3 to leave room for a changed model.
+_WIDE, _WIDER = 0.2, 0.5
 #: Clauses are tested on the hybrid for at most so many periods or steps, to pass its transient.
 #: Those of the changed models take the fewest.
 _PERIODS, _FEWEST_PERIODS, _STEPS = 12, 2, 6000
-#: A description ignores movements below this share of the voltage's range, as a plot would.
-_SMALL = 0.05
-#: A motif that takes more than this share of the time would be said to take 100%.
-_NEARLY_ALL = 0.99
 
 
 def to_template(
@@ -48,15 +42,12 @@ def to_template(
 ) -> Template:
     """Write a candidate's template, with these clauses as the domain rules of its motifs."""
     graph, guards, matching = candidate.graph, problem.guards, problem.matching
-    clauses, texts = domains or [()] * len(graph.guards), _descriptions(problem, candidate)
-    motifs = [
-        Motif(name, all_of(domain) if domain else None, _reduction(problem, own), text)
-        for name, domain, own, text in zip(
-            NUMERALS, clauses, candidate.reductions, texts, strict=False
-        )
-    ]
+    names, texts = zip(*describe_motifs(problem.references[0], graph), strict=True)
+    rules = [all_of(domain) if domain else None for domain in domains] or [None] * len(names)
+    reductions = [_reduction(problem, own) for own in candidate.reductions]
+    motifs = list(map(Motif, names, rules, reductions, texts))
     transitions = [
-        Transition(NUMERALS[motif], NUMERALS[target], guards[guard].rule)
+        Transition(names[motif], names[target], guards[guard].rule)
         for motif in range(len(motifs))
         for guard, target in graph.exits(motif)
     ]
@@ -79,6 +70,8 @@ def domain_rules(problem: Problem, candidate: Candidate) -> list[list[Rule]]:
 
     Each is about another input. The input that matters most comes first, with its strongest claim.
     """
+    if candidate in problem.training.failed:
+        return []
     errors = problem.table(candidate.graph)
     claims = [dict(_claims(problem, treatments)) for treatments in candidate.reductions]
     rules = list(dict.fromkeys(r for each in claims for listed in each.values() for r in listed))
@@ -92,7 +85,7 @@ def domain_rules(problem: Problem, candidate: Candidate) -> list[list[Rule]]:
             least = np.minimum(
                 least, _least_margins(problem, on, candidate, rules, _FEWEST_PERIODS)
             )
-    wide = _WIDE if problem.matching.one_model else _WIDE_ACROSS_MODELS
+    wide = _WIDE if problem.matching.one_model and not problem.training.seen else _WIDER
     chosen = []
     for motif, by_input in enumerate(claims):
         weights = dict(zip(problem.groups, errors[motif, :, 1:].min(axis=1), strict=True))
@@ -125,35 +118,6 @@ def _reduction(problem: Problem, treatments: Treatments) -> Reduction:
     keep, slave = present([*free, *names[KEEP]]), present(names[SLAVE])
     others = "freeze" if present(names[FREEZE]) else "keep"
     return Reduction(keep=keep, slave=slave, drop=names[DROP], others=others)
-
-
-def _descriptions(problem: Problem, candidate: Candidate) -> Iterator[str]:
-    """Describe what the voltage does in each motif, on the first orbit."""
-    first, graph = problem.references[0], candidate.graph
-    orbit = first.member.orbit
-    for motif, intervals in enumerate(first.sequences.intervals(graph) or ()):
-        start, end = intervals[len(intervals) // 2]
-        steps = np.r_[orbit.t, orbit.t + (orbit.period or 0)]
-        t = np.unique(np.r_[start, steps[(steps > start) & (steps < end)], end])
-        text = _movement(orbit.at(first.member.parts.voltage, t), _SMALL * first.trace.span)
-        if graph.branch != NEVER:
-            text += " between bursts" if motif >= graph.loop else " within a burst"
-        share = sum(b - a for a, b in intervals) / (orbit.end - orbit.start)
-        yield f"{text}, for {100 * share:.2g}% of the time" if share < _NEARLY_ALL else text
-
-
-def _movement(v: Array, small: float) -> str:
-    if (count := len(find_peaks(v, small))) > 1:
-        return f"{count} peaks"
-    peaks = v.max() - max(v[0], v[-1]) > small
-    dips = min(v[0], v[-1]) - v.min() > small
-    if peaks and dips:
-        return "a peak and a trough"
-    if peaks or dips:
-        return "a peak" if peaks else "a trough"
-    if abs(v[-1] - v[0]) < small:
-        return "a level stretch"
-    return "a rise" if v[-1] > v[0] else "a fall"
 
 
 def _claims(problem: Problem, treatments: Treatments) -> Iterator[tuple[str, list[Rule]]]:

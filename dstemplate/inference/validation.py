@@ -11,7 +11,7 @@ from dstemplate.hybrid.trace_errors import TraceErrors
 from dstemplate.inference.candidates import Candidate
 from dstemplate.inference.problem import Problem
 from dstemplate.inference.scores import REJECTED, Score, worst
-from dstemplate.inference.templating import NUMERALS, domain_rules, to_template
+from dstemplate.inference.templating import domain_rules, to_template
 from dstemplate.templates.match import Match
 from dstemplate.templates.rules import Rule
 from dstemplate.templates.template import Template
@@ -51,21 +51,28 @@ def validate(
     aperiodic = sum(each.period is not None and not each.converged for each in comparisons)
     problem.budget.charge(_APERIODIC_COST * aperiodic)
     errors = tuple(r.trace.errors_in(c) for r, c in zip(references, comparisons, strict=True))
-    score = problem.training.added(candidate, worst(map(problem.score, references, errors)))
+    fit = worst(map(problem.score, references, errors))
+    if fit.excess <= 1:
+        problem.training.validate(candidate, comparisons)
+    score = problem.training.added(candidate, fit)
     seen = map(problem.training.changes_of, range(len(orbits)))
     comparisons = tuple(replace(c, seen=own) for c, own in zip(comparisons, seen, strict=True))
     return Validation(template, matches, comparisons, errors, score)
 
 
 def with_domains(problem: Problem, candidate: Candidate, bare: Validation) -> Validation:
-    """Validate again with domain rules, less any clause that the real check or run breaks."""
+    """Validate again with domain rules, less any clause that the real check or run breaks.
+
+    If the rules would stop the hybrid after a change that it otherwise predicts, it gets none.
+    """
     clauses = domain_rules(problem, candidate) if problem.budget.can_validate(3 / 2) else []
+    misses = problem.training.misses(candidate)
     for _ in range(_ATTEMPTS):
         if not any(clauses) or not problem.budget.can_validate(1):
             break
         found = validate(problem, candidate, clauses)
         if found.score.rank < math.inf and (found.score.fit <= 1 or bare.score.fit > 1):
-            return found
+            return found if problem.training.misses(candidate) <= misses else bare
         broken = {(f.motif, f.clause) for m in found.matches for f in m.findings if f.margin <= 0}
         broken |= {
             (switch.source, switch.event.name)
@@ -77,6 +84,6 @@ def with_domains(problem: Problem, candidate: Candidate, bare: Validation) -> Va
             break
         clauses = [
             [rule for rule in own if (name, str(rule)) not in broken]
-            for name, own in zip(NUMERALS, clauses, strict=False)
+            for name, own in zip(found.template, clauses, strict=True)
         ]
     return bare

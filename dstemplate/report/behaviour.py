@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dstemplate.explanation import Explanation
-from dstemplate.report.phrases import amount, counted, duration
+from dstemplate.report.phrases import amount, counted, duration, frequency
 from dstemplate.rhythm.activity import small_oscillations
 from dstemplate.rhythm.bursting import Bursts, bursts, is_bursty
 from dstemplate.rounding import rounded
@@ -41,6 +41,7 @@ def behaviour(result: Explanation) -> Iterator[str]:
         yield f"{v} {_describe_rest(result)}."
     else:
         yield f"{condition}{v} {_describe_run(result)}{',' * bool(result.spikes)} {span}."
+    yield from _burst_lengths(result)
     yield from _shape(result)
     if result.drive:
         yield f"Hint: {result.drive}"
@@ -62,6 +63,7 @@ def _describe_cycle(result: Explanation) -> str:
     orbit, count = result.orbit, len(result.spikes)
     is_approximate = bool(orbit.reason) and result.stimulus != "periodic"
     every = f"{'about ' * is_approximate}every {duration(result, orbit.end - orbit.start)}"
+    every += frequency(result, 1 / (orbit.end - orbit.start))
     if not count:
         kind = "a small oscillation" if result.stimulus == "constant" else "a subthreshold response"
         return f"oscillates {every}, without a spike ({kind})"
@@ -89,6 +91,24 @@ def _describe_run(result: Explanation) -> str:
         return f"{fires}, in {counted(len(grouped), 'burst')} of {sizes} spikes{singles}"
     when = f"from t = {times[0]:.5g} to" if len(times) > 1 else "at t ="
     return f"{fires} ({when} {times[-1]:.5g})"
+
+
+def _burst_lengths(result: Explanation) -> Iterator[str]:
+    """Give the lengths of a burst and its pause, or the rate of an evoked train."""
+    timing, train = result.timing, result.spikes
+    if timing is None:
+        return
+    if "burst" in timing:
+        burst, *pause = (
+            duration(result, rounded(timing[name].duration, 3))
+            for name in ("burst", "pause")
+            if name in timing
+        )
+        yield f"A burst lasts {burst}{''.join(f', and the pause after it {x}' for x in pause)}."
+    elif timing.main == "interval" and not train.period:
+        mean = float(train.intervals.mean())
+        every = duration(result, rounded(mean, 3)) + frequency(result, 1 / mean)
+        yield f"On average it spikes every {every}."
 
 
 def _burst_sizes(grouped: Bursts) -> str:

@@ -7,9 +7,11 @@ from typing import Any
 from markupsafe import Markup
 
 from dstemplate.explanation import Explanation
+from dstemplate.hybrid.comparison import Comparison
 from dstemplate.hybrid.model import Hybrid
+from dstemplate.hybrid.predictions import Predictions
 from dstemplate.inference.infer import Inference
-from dstemplate.report import summary
+from dstemplate.report import summary, tables
 from dstemplate.report.page.environment import render_html
 from dstemplate.report.page.maths import listing, symbol_colours
 from dstemplate.report.page.motifs import cards, graph
@@ -44,6 +46,8 @@ def _contents(result: object) -> dict[str, Any]:
         case Inference():
             motifs = _motifs(result.template, result.match, result.hybrid)
             return motifs | {"paragraphs": [result.verdict], "frame": _frame(result)}
+        case Comparison() | Predictions():
+            return {"paragraphs": [str(result)], "frame": _frame(result)}
         case Explanation():
             return _explanation(result)
     return {"frame": _frame(result)}
@@ -51,8 +55,11 @@ def _contents(result: object) -> dict[str, Any]:
 
 def _explanation(result: Explanation) -> dict[str, Any]:
     report = [f"The report is {result.report}."] if result.report else []
-    tables = [summary.leaders(result), summary.regimes(result)]
-    contents = {"paragraphs": [*summary.findings(result), *report], "tables": tables}
+    shown = (tables.shares, tables.sensitivities, summary.leaders, summary.regimes)
+    contents = {
+        "paragraphs": [*summary.findings(result), *report],
+        "tables": [table(result) for table in shown],
+    }
     if not result.match.regimes:
         return contents
     hybrid, colours = result.comparison and result.comparison.hybrid, symbol_colours(result.scales)

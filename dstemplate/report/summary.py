@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
 from dstemplate.explanation import Explanation
+from dstemplate.report import mechanism
 from dstemplate.report.behaviour import behaviour
-from dstemplate.report.phrases import amount, counted, duration, listed
+from dstemplate.report.phrases import listed
 from dstemplate.report.style import with_unit
+from dstemplate.report.tables import TextTable
+from dstemplate.report.trust import trust
 from dstemplate.report.verdict import membrane_caveat, verdict, voltage_caveats
 
 #: A table of leaders with more rows is pooled by phase, so that it fits on a screen.
@@ -26,19 +28,30 @@ _PHASES = {
     "rest": "at rest",
 }
 _SLOW_PHASES = ("between bursts", "between spikes", "plateau", "below threshold")
-KEY = "Ψ is an input's influence on the quasi-steady voltage V∞; Ω is how fast it is moving V∞."
+KEY = (
+    "An input is a gate, the leak or a drive. Ψ is its influence on the quasi-steady voltage V∞, "
+    "and Ω is how fast it is moving V∞. An epoch is a time in which the same inputs lead."
+)
 
 
-class TextTable(NamedTuple):
-    title: str
-    header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+def answer(result: Explanation) -> list[str]:
+    """Return a paragraph each on the activity, its timing, its controls, the hybrid and caveats."""
+    parts = (membrane_caveat, behaviour, mechanism.phases, mechanism.controls, trust, _caveats)
+    return _paragraphs(result, *parts)
+
+
+def details(result: Explanation) -> list[str]:
+    """Return a paragraph each on the dominant inputs, and on the template's rules."""
+    return _paragraphs(result, _dominance, verdict)
 
 
 def findings(result: Explanation) -> list[str]:
-    """Return a paragraph each on the activity, dominant inputs, template, hybrid and caveats."""
-    paragraphs = (membrane_caveat, behaviour, _dominance, verdict, _hybrid, _caveats)
-    return [text for sentences in paragraphs if (text := " ".join(sentences(result)))]
+    """Return the answer, and then the details."""
+    return [*answer(result), *details(result)]
+
+
+def _paragraphs(result: Explanation, *parts: Callable[[Explanation], Iterator[str]]) -> list[str]:
+    return [text for sentences in parts if (text := " ".join(sentences(result)))]
 
 
 def _dominance(result: Explanation) -> Iterator[str]:
@@ -56,6 +69,7 @@ def _dominance(result: Explanation) -> Iterator[str]:
         if next(iter(shares)) not in summary.unslaved_omega[name]
     }
     if moving:
+        yield f"With its gates held, {v} would settle at a level that is written {v}∞."
         yield f"The quasi-steady voltage {v}∞ is moved most by {_by_phase(result, moving)}."
     if slow:
         slow_leaders = _by_phase(result, slow)
@@ -77,39 +91,6 @@ def _by_phase(result: Explanation, shares: Mapping[str, Mapping[str, float]]) ->
         + ("throughout" if is_whole else listed(phases))
         for names, phases in led.items()
     )
-
-
-def _hybrid(result: Explanation) -> Iterator[str]:
-    comparison = result.comparison
-    yield from result.omissions
-    if comparison is None:
-        return
-    size, whole = max(comparison.hybrid.dimensions.values()), result.acting
-    retained = f"at most {size} of the {whole} variables at a time"
-    if whole < len(result.system.variables):
-        retained += f" (counting those that act on {result.voltage})"
-    model = f"The hybrid, whose voltage equation retains {retained},"
-    if not comparison.completed:
-        yield f"{model} fails: {comparison.reason.rstrip('.')}."
-        return
-    if comparison.period and comparison.full_period:
-        full = amount(result, comparison.full_period, "", 5)
-        periods = f"{duration(result, comparison.period)} against {full}"
-        paced = ", but the stimulus paces both" * (result.stimulus == "periodic")
-        is_mean = len(comparison.full_spikes) > 1 or not comparison.converged
-        error = f"({comparison.period_error:+z.1%})"
-        yield f"{model} has a {'mean ' * is_mean}period of {periods} {error}{paced}."
-    else:
-        made = counted(comparison.spikes[0], "spike")
-        when = f"from t = {comparison.orbit.start:.5g} to {comparison.orbit.end:.5g}"
-        yield f"{model} fires {made} {when}, and the full model {comparison.full_spikes[0]}."
-    if comparison.period and max(*comparison.spikes, *comparison.full_spikes) > 1:
-        ours, theirs = (np.mean(counts) for counts in (comparison.spikes, comparison.full_spikes))
-        yield f"Its bursts have {ours:.3g} spikes against {theirs:.3g}."
-    error = amount(result, comparison.voltage_error or 0, result.voltage, 2)
-    yield f"Its voltage differs by {error}, as a root mean square."
-    if result.inference and not result.inference.met:
-        yield "No template found meets the tolerance; this is the closest."
 
 
 def _caveats(result: Explanation) -> Iterator[str]:
@@ -157,7 +138,7 @@ def regimes(result: Explanation) -> TextTable:
         if comparison:
             in_hybrid = f"{durations[name]:.4g}" if name in durations else "-"
             rows[-1] += (in_hybrid, ", ".join(comparison.hybrid.seen[name]))
-    header = ("motif", "what happens", "visits", with_unit("lasts", result.system.units.get("t")))
+    header = ("regime", "what happens", "visits", with_unit("lasts", result.system.units.get("t")))
     of_hybrid = ("in the hybrid", "retained variables") if comparison else ()
     return TextTable("Regimes", header + of_hybrid, rows)
 

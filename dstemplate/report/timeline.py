@@ -166,3 +166,11 @@ def _shares(scales: Dominance, kind: str, t: Array) -> Shares:
     named = sorted(i for i in np.argsort(-peaks)[:_MOST_LAYERS] if peaks[i] >= _LEAST_SHARE)
     others = np.delete(shares, named, axis=1).sum(axis=1)
     return Shares(t, {measure.names[i]: shares[:, i] for i in named}, others)
+
+
+def sampled(orbit: Orbit, quantity: str, span: tuple[float, float], most: int) -> Series:
+    """Sample a quantity over a span, at about ``most`` times or fewer, which keep its extrema."""
+    t = _periodic_grid(orbit, 0.0, *span)
+    values = evaluate(orbit, [symbol(quantity)], t)[:, 0]
+    kept = decimate(values, most)
+    return Series(t[kept], values[kept])

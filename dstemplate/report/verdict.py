@@ -12,12 +12,14 @@ from dstemplate.system.plausibility import is_membrane_potential
 from dstemplate.system.voltage import voltages
 from dstemplate.templates.kinds import NEUTRAL
 from dstemplate.templates.match import Finding, Match
+from dstemplate.templates.spike import action_potential
 
 #: A template holds "narrowly" under the first margin and "widely" over the second. Only the
 #: wording depends on them.
 _NARROW, _WIDE = 0.05, 0.2
 #: So many other voltages are named, which keeps the sentence short in a large network.
 _MOST_VOLTAGES = 6
+_NO_FAULT = "That is no fault of the model: this built-in template describes one kind of activity."
 _SETS = {
     **{f"A_{m}[1]": f"the leader in {m}" for m in "ΨΩ"},
     **{f"A_{m}": f"the inputs within σ of the leader in {m}" for m in "ΨΩ"},
@@ -30,26 +32,38 @@ _SETS = {
 def verdict(result: Explanation) -> Iterator[str]:
     """Say whether the template holds, and by what margin, or where it fails."""
     match, template = result.match, result.match.template
+    yield "A template states a mechanism as a sequence of regimes, with rules for each."
     if result.inference:
-        yield from (_failure(result, rejected) for rejected in result.rejected[:1])
-        yield f"A template of {counted(len(template), 'motif')} was inferred."
-    subject = "It" if result.inference else f"The {template.name} template"
+        yield from _inferred(result)
+        return
+    subject = f"The {template.name} template"
     if not match.holds:
-        yield _failure(result, match, subject)
+        yield _failure(result, match)
+        if template is action_potential:
+            yield _NO_FAULT
         return
     if not template.rules:
         yield f"{subject} has no rule to test: one reduced model serves throughout."
         return
     how = "narrowly" if match.margin < _NARROW else "widely" if match.margin > _WIDE else "clearly"
-    about = "" if result.inference else template.description.rstrip(".")
+    about = template.description.rstrip(".")
     yield f"{subject} holds {how}{_role_bindings(match)}{f': {about}' if about else ''}."
     yield from _reversal_potentials(result)
     if match.narrowest:
         yield f"At its narrowest, {match.narrowest}{_set_definitions(match.narrowest)}."
+        yield "A rule's margin runs from -1 to 1, and is positive where the rule holds."
 
 
-def _failure(result: Explanation, match: Match, subject: str = "") -> str:
-    subject, failure = subject or f"The {match.template.name} template", match.violation
+def _inferred(result: Explanation) -> Iterator[str]:
+    yield f"A template of {counted(len(result.match.template), 'regime')} was inferred."
+    yield "Its rules were read off this orbit, so only its predictions are evidence for it."
+    for rejected in result.rejected[:1]:
+        yield _failure(result, rejected)
+        yield _NO_FAULT
+
+
+def _failure(result: Explanation, match: Match) -> str:
+    subject, failure = f"The {match.template.name} template", match.violation
     assert failure is not None
     if not result.spikes and (failure.kind == "model" or match.template.one_spike):
         return f"{subject} does not apply: {result.voltage} does not fire."
@@ -71,7 +85,7 @@ def _reversal_potentials(result: Explanation) -> Iterator[str]:
     gates: dict[str, list[str]] = {}
     for role, kind in match.template.roles.items():
         each = parts.inputs.get(str(match.roles.get(role)))
-        if each and NEUTRAL.get(kind, kind) in NEUTRAL.values() and not result.inference:
+        if each and NEUTRAL.get(kind, kind) in NEUTRAL.values():
             reversal, *others = {parts.currents[name].reversal for name in each.currents}
             if not others and reversal is not None and parts.system.is_constant(reversal):
                 level = amount(result, parts.system.value(reversal), result.voltage, 3)

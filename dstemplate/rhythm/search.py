@@ -33,8 +33,8 @@ _BUDGET, _LONGEST_WINDOW, _FEWEST_VARIABLES = 6e6, 2e6, 4
 #: share of its steps, so that those which end early use up the budget too.
 _FIRST_WINDOW, _LEAST_CHARGE = 1000, 1 / 4
 #: Near a known cycle, the first window has the steps of so many of its periods and some to spare,
-#: and the whole search those of at least so many, which is enough to find a typical cycle.
-_NEAR_WINDOW, _SPARE_STEPS, _NEAR_BUDGET = 4, 100, 24
+#: which shows a typical cycle. The whole search has those of at least so many: two windows.
+_NEAR_WINDOW, _SPARE_STEPS, _NEAR_BUDGET = 6, 100, 12
 #: Activity is irregular once a window of this many steps has passed near its last return this many
 #: times without closing.
 _LONG_WINDOW, _NEAR_MISSES = 30_000, 12

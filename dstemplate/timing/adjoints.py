@@ -47,10 +47,12 @@ class Accumulated(NamedTuple):
         sums = [self.values[:, [places[name] for name in group]].sum(axis=1) for group in groups]
         return Accumulated(self.t, tuple(group[0] for group in groups), np.column_stack(sums))
 
-    def rates(self, edges: Array) -> Array:
-        """Return the mean of each integrand between these times, per length of the whole."""
-        at = np.column_stack([np.interp(edges, self.t, column) for column in self.values.T])
-        return np.diff(at, axis=0) / np.diff(edges)[:, None] * (self.t[-1] - self.t[0])
+    def increments(self, edges: Array, period: float | None) -> Array:
+        """Return what each integral gains between these times, or at their phases of a cycle."""
+        shifts = period * np.arange(-1, 3) if period else np.zeros(1)
+        times = np.add.outer(shifts, edges)
+        columns = [np.interp(times, self.t, column).sum(axis=0) for column in self.values.T]
+        return np.diff(np.column_stack(columns), axis=0)
 
 
 class _Solutions(NamedTuple):

@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property, lru_cache
 
+import numpy as np
+
 from dstemplate.dominance.parameters import CurrentScale, current_scales
 from dstemplate.errors import InputError, IntegrationError
 from dstemplate.geometry.branches import slow_variables
@@ -26,7 +28,8 @@ _TOLERANCES, _REPRODUCED = (1e-8, 1e-10, 1e-12), 0.02
 #: this share of the work of ``limit_cycle``.
 _CLOSURE, _EFFORT = 1e-6, 0.04
 #: Above this many steps times variables, each changed cycle takes a good part of a second.
-_COSTLY_ORBIT, _FEW_SIZES, _MANY_SIZES = 15_000, 2, 4
+#: Below it there is time for so many sizes of change, and above it for proportionally fewer.
+_COSTLY_ORBIT, _MOST_SIZES = 15_000, 4
 #: A changed phase or transient is followed for this many times its length, or its steps.
 _LONGER, _MORE_STEPS, _SPARE_STEPS = 2.5, 20, 1000
 
@@ -82,9 +85,14 @@ class Changes:
         return Adjoints(self.phases)
 
     @property
+    def is_costly(self) -> bool:
+        """Whether a changed orbit takes so long to find that fewer changes are made."""
+        return self.unchanged.y.size > _COSTLY_ORBIT
+
+    @property
     def sizes(self) -> int:
         """How many sizes of change to average over: fewer if the orbit is costly."""
-        return _FEW_SIZES if self.unchanged.y.size > _COSTLY_ORBIT else _MANY_SIZES
+        return int(np.clip(_MOST_SIZES * _COSTLY_ORBIT // self.unchanged.y.size, 1, _MOST_SIZES))
 
     @property
     def unchanged(self) -> Orbit:

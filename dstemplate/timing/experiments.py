@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from statistics import stdev
 from typing import NamedTuple
 
 from dstemplate.simulation.orbit import Orbit
@@ -15,8 +16,14 @@ from dstemplate.timing.changes import Changes, rate_of
 #: A change counts only if it moves the duration by this much in its logarithm, which is 1%. Any
 #: model that does nothing would predict a smaller one.
 LEAST_EFFECT = 0.01
-#: So many parameters are changed at most, since each costs runs of two models.
-_MOST_PARAMETERS = 24
+#: The period of a sensitive burster scatters even with the negligible changes of the voltage's rate
+#: that follow. A change must then also move it by so many standard deviations of that.
+_NOISES, _NEGLIGIBLE = 3, (1.001, 0.999, 1.002)
+#: A costly orbit that grows to this many times its steps would take minutes, and is left out.
+_LONGEST = 4
+#: So many parameters are changed at most, since each takes runs of two models. On a costly orbit
+#: it is the second number for each size of change that there is time for.
+_MOST_PARAMETERS, _FOR_EACH_SIZE = 24, 4
 #: A parameter is not tried if its sensitivity is below this. A tenth more or less of it then falls
 #: short of the least effect by half.
 _LEAST_SENSITIVITY = 0.05
@@ -72,20 +79,33 @@ def tested_parameters(changes: Changes, phase: str) -> list[str]:
         sizes |= {rate_of(name): shares[name] for name in gates}
         strong = [name for name in sizes if not abs(sizes[name]) < _LEAST_SENSITIVITY]
         return sorted(strong, key=lambda name: -abs(sizes[name]))[:_MOST_PARAMETERS]
-    slow = [rate_of(name) for name in gates if name in changes.slow][: _MOST_PARAMETERS // 3]
+    most = _FOR_EACH_SIZE * changes.sizes if changes.is_costly else _MOST_PARAMETERS
+    slow = [rate_of(name) for name in gates if name in changes.slow][: most // 3]
     names = [*slow, *(each.name for each in scales), *map(rate_of, gates)]
-    return list(dict.fromkeys(names))[:_MOST_PARAMETERS]
+    return list(dict.fromkeys(names))[:most]
 
 
 def experiments(
     changes: Changes, phase: str, tried: list[tuple[str, float]]
 ) -> Iterator[Experiment]:
     """Make some changes, and yield those that keep the kind of rhythm and move the duration."""
-    usual = changes.duration(phase, {})
+    usual, least = changes.duration(phase, {}), max(LEAST_EFFECT, _NOISES * _noise(changes, phase))
     for parameter, factor in tried:
         orbit = changes.changed({parameter: factor})
         if orbit is None or bool(orbit.period) != bool(changes.orbit.period):
             continue
+        if changes.is_costly and len(orbit.t) > _LONGEST * len(changes.unchanged.t):
+            continue
         ratio = changes.duration(phase, {parameter: factor}) / usual
-        if ratio > 0 and abs(effect := math.log(ratio)) >= LEAST_EFFECT:
+        if ratio > 0 and abs(effect := math.log(ratio)) >= least:
             yield Experiment(parameter, factor, effect, orbit)
+
+
+def _noise(changes: Changes, phase: str) -> float:
+    """Measure the scatter in ln duration under negligible changes; 0 for a simple rhythm."""
+    if changes.phases.is_simple:
+        return 0.0
+    rate = rate_of(changes.phases.voltage)
+    durations = [changes.duration(phase, each) for each in ({}, *({rate: x} for x in _NEGLIGIBLE))]
+    known = [math.log(duration) for duration in durations if duration > 0]
+    return stdev(known) if len(known) > 1 else 0.0

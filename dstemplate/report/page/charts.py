@@ -1,8 +1,7 @@
-"""The data that the page's script draws. Arrays are encoded in base64, to keep the page small."""
+"""The data that the page's script draws."""
 
 from __future__ import annotations
 
-import base64
 from bisect import bisect_right
 from typing import Any
 
@@ -10,6 +9,8 @@ import numpy as np
 
 from dstemplate.explanation import Explanation
 from dstemplate.report import style
+from dstemplate.report.page.encoding import encoded
+from dstemplate.report.page.figures import figures
 from dstemplate.report.page.frames import Frame, Plane, frames
 from dstemplate.report.timeline import Series, Shares, Timeline
 from dstemplate.system.evaluation import Array
@@ -28,9 +29,10 @@ def charts(result: Explanation, timeline: Timeline) -> dict[str, Any]:
             "label": _axis(result, "t")["label"],
             "unit": result.system.units.get("t", "")[:20],
         },
+        "figures": figures(result),
         "span": timeline.span,
         "voltage": _axis(result, result.voltage) | _trace(timeline.voltage),
-        "motifAt": _base64(timeline.motifs, "i2"),
+        "motifAt": encoded(timeline.motifs, "i2"),
         "motifs": [
             {"name": name[:_LONGEST_NAME], "colour": colour}
             for name, colour in style.motif_colours(result.match.template).items()
@@ -89,7 +91,8 @@ def _marks(result: Explanation, timeline: Timeline) -> list[dict[str, Any]]:
     if (failure := result.match.violation) and failure.time is not None:
         t = _modulo_period(result, failure.time)
         marks.append(("the template fails", "x", t, np.interp(t, *timeline.voltage)))
-    if timeline.hybrid and result.comparison and not result.comparison.completed:
+    has_failed = result.comparison and not result.comparison.completed
+    if timeline.hybrid and has_failed and timeline.hybrid.t[-1] <= timeline.span[1]:
         marks.append(
             ("the hybrid ends", "square-open", timeline.hybrid.t[-1], timeline.hybrid.v[-1])
         )
@@ -99,8 +102,8 @@ def _marks(result: Explanation, timeline: Timeline) -> list[dict[str, Any]]:
 def _shares(shares: Shares, colours: dict[str, str]) -> dict[str, Any]:
     layers = [(name[:_LONGEST_NAME], colours[name], y) for name, y in shares.inputs.items()]
     layers += [("others", style.PALE, shares.others)] if shares.others.any() else []
-    encoded = [{"name": name, "colour": own, "y": _base64(100 * y)} for name, own, y in layers]
-    return {"t": _base64(shares.t, "f8"), "layers": encoded}
+    drawn = [{"name": name, "colour": own, "y": encoded(100 * y)} for name, own, y in layers]
+    return {"t": encoded(shares.t, "f8"), "layers": drawn}
 
 
 def _axis(result: Explanation, name: str) -> dict[str, Any]:
@@ -109,14 +112,8 @@ def _axis(result: Explanation, name: str) -> dict[str, Any]:
 
 
 def _trace(trace: Series) -> dict[str, Any]:
-    return {"x": _base64(trace.t, "f8"), "y": _base64(trace.v)}
+    return {"x": encoded(trace.t, "f8"), "y": encoded(trace.v)}
 
 
 def _curve(rows: Array) -> dict[str, Any]:
-    return {"x": _base64(rows[:, 0]), "y": _base64(rows[:, 1])}
-
-
-def _base64(values: np.ndarray, dtype: str = "f4") -> dict[str, str]:
-    with np.errstate(over="ignore"):
-        data = values.astype(f"<{dtype}").tobytes()
-    return {"dtype": dtype, "base64": base64.b64encode(data).decode()}
+    return {"x": encoded(rows[:, 0]), "y": encoded(rows[:, 1])}

@@ -9,16 +9,19 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from dstemplate.errors import Error
+from dstemplate.errors import Error, first_few
 from dstemplate.explanation import Explanation
 from dstemplate.formats.printing import Printer
-from dstemplate.report import style, summary
+from dstemplate.report import style, summary, tables
+from dstemplate.report.mechanism import PHASE_NAMES, strongest_controls
 from dstemplate.report.page import provenance
 from dstemplate.report.page.charts import charts
 from dstemplate.report.page.environment import render_html
 from dstemplate.report.page.maths import listing, symbol_colours
 from dstemplate.report.page.motifs import cards, graph
+from dstemplate.report.phrases import amount, frequency
 from dstemplate.report.timeline import Timeline
+from dstemplate.report.trust import PREDICTIONS_KEY
 
 #: The table shows so many epochs, of the thousands that a burst may have; epochs.csv has all.
 _MOST_EPOCHS = 150
@@ -46,7 +49,12 @@ def render(result: Explanation, timeline: Timeline, template_file: str) -> str:
         colours=style.colours(result.scales.inputs),
         legend=[each for n, each in inputs.items() if n in shown],
         badges=list(_badges(result)),
-        findings=summary.findings(result),
+        findings=summary.answer(result),
+        details=summary.details(result),
+        timing=[tables.shares(result), tables.sensitivities(result)],
+        frozen=first_few(list(result.fast_slow.frozen)) if result.fast_slow else "",
+        predictions=tables.predictions(result),
+        predictions_key=PREDICTIONS_KEY,
         key=summary.KEY,
         leaders=summary.leaders(result),
         regimes=summary.regimes(result),
@@ -64,21 +72,34 @@ def render(result: Explanation, timeline: Timeline, template_file: str) -> str:
 
 
 def _badges(result: Explanation) -> Iterator[Badge]:
-    orbit, match, comparison = result.orbit, result.match, result.comparison
-    unit = result.system.units.get("t", "")
-    period = f"period {orbit.period:.5g} {unit}" if orbit.period else "no repeating cycle"
+    orbit, comparison, found = result.orbit, result.comparison, result.sensitivities
+    period = "no repeating cycle"
+    if orbit.period:
+        period = (
+            f"period {amount(result, orbit.period, 't', 5)}{frequency(result, 1 / orbit.period)}"
+        )
     yield Badge("Activity", orbit.pattern or "transient", period)
-    name = "Inferred template" if result.inference else f"Template {match.template.name}"
-    margin = f"margin {match.margin:.2g}" if match.regimes else "it is never entered"
-    verdict, tone = ("holds", "good") if match.holds else ("does not hold", "bad")
-    applies = not (match.violation and match.violation.kind == "model")
-    yield Badge(name, verdict, margin, tone) if applies else Badge(name, "does not apply")
+    if result.timing:
+        phase = result.timing[result.timing.main]
+        name, share = max(phase.shares.items(), key=lambda item: item[1])
+        label = f"Largest share of the {PHASE_NAMES[phase.phase]}"
+        yield Badge(label, phase.label(name)[:40], f"{share:.0%}")
+    if found and (strongest := strongest_controls(result, found.main)):
+        (name, value), label = strongest[0], f"Strongest control of the {PHASE_NAMES[found.main]}"
+        yield Badge(label, name[:40], f"{value:+.2g}% for 1% more")
     if comparison and not comparison.completed:
-        yield Badge("Hybrid", "fails", comparison.outcome, "bad")
+        yield Badge("Reduced model", "fails", comparison.outcome, "bad")
     elif comparison:
-        size = f"{max(comparison.hybrid.dimensions.values())} of {result.acting}"
-        error = comparison.period_error
-        yield Badge("Hybrid", f"{size} variables", "" if error is None else f"period {error:+.1%}")
+        tested = comparison.predictions
+        verdicts = {
+            True: ("predicts", "good"),
+            False: ("only fits", "bad"),
+            None: ("not tested", ""),
+        }
+        verdict, tone = verdicts[tested.predicts]
+        score = f"{tested.right} of {len(tested.unseen)} changes right" * bool(tested.unseen)
+        size = f"{max(comparison.hybrid.dimensions.values())} of {result.acting} variables"
+        yield Badge(f"Reduced model, {size}", verdict, score, tone)
 
 
 def _roles(result: Explanation) -> str:
@@ -89,18 +110,27 @@ def _roles(result: Explanation) -> str:
     return f"In the rules, {', '.join(pairs)}." if pairs else ""
 
 
-def _trade_off(result: Explanation) -> summary.TextTable:
+def _trade_off(result: Explanation) -> tables.TextTable:
     """Tabulate the best template and the best single reduction of each dimension, if inferred."""
     rows: list[tuple[str, ...]] = []
     for each in result.inference.trade_off if result.inference else ():
         period, waveform, spikes = each.errors[:3]
         errors = (f"{period:+.1%}", f"{waveform:.0%}", f"{spikes:+d}" if spikes else "0")
-        kind = f"{len(each.template)} motifs" if len(each.template) > 1 else "one reduction"
-        verdict = "chosen" if each.template == result.match.template else "met" * each.met
+        kind = f"{len(each.template)} regimes" if len(each.template) > 1 else "one reduction"
+        verdict = "chosen" if each.template == result.match.template else "fits" * each.met
+        seen = {True: "yes", False: "no", None: "not tried"}[each.predicts_seen]
         errors = errors if waveform < float("inf") else ("fails", "", "")
-        rows.append((str(each.dimension), kind, *errors, verdict))
-    header = ("dimension", "model", "error in period", "in waveform", "in spikes", "")
-    return summary.TextTable("Error against dimension", header, list(dict.fromkeys(rows)))
+        rows.append((str(each.dimension), kind, *errors, seen, verdict))
+    header = (
+        "dimension",
+        "model",
+        "error in period",
+        "in waveform",
+        "in spikes",
+        "predicts in the search",
+        "",
+    )
+    return tables.TextTable("Error against dimension", header, list(dict.fromkeys(rows)))
 
 
 def _plotly() -> Markup:

@@ -31,6 +31,15 @@ function escapeText(text) {
 
 const titledAxis = (text) => ({ ...AXIS, title: { text: escapeText(text), standoff: 6 } });
 
+// The figures of the answer, whose texts come escaped
+
+function drawFigure([id, { data, layout }]) {
+  const styled = (key) => (key.includes("axis") ? AXIS : key.startsWith("legend") ? { ...LEGEND, tracegroupgap: 0 } : null);
+  const parts = Object.entries(layout).map(([key, own]) => [key, styled(key) ? { ...styled(key), ...own } : own]);
+  const margin = { ...MARGIN, l: 76, t: 30, ...layout.margin };
+  return Plotly.newPlot(byId(id), data, { font: FONT, ...Object.fromEntries(parts), margin }, CONFIG);
+}
+
 // The time axis
 
 // A longer trace is drawn thin and simplified, so that its spikes stay apart and it draws quickly.
@@ -52,7 +61,7 @@ function voltageIn(index, name, colour) {
 function voltageTraces() {
   const motifs = charts.motifs.map((motif, index) => voltageIn(index, motif.name, motif.colour));
   const visited = motifs.filter((trace) => trace.x.length);
-  const outside = voltageIn(-1, visited.length ? "no motif" : charts.voltage.name, visited.length ? FAINT : INK);
+  const outside = voltageIn(-1, visited.length ? "no regime" : charts.voltage.name, visited.length ? FAINT : INK);
   const hybrid = { ...charts.hybrid, name: "hybrid", mode: "lines", hovertemplate: "%{y:.4g}" };
   hybrid.line = { color: INK, width: 1, dash: "3px,2px" };
   const partners = charts.partners.map((partner) => ({
@@ -200,6 +209,7 @@ function play(on) {
 }
 
 async function start() {
+  await Promise.all(Object.entries(charts.figures).map(drawFigure));
   await drawTimeline();
   await show(charts.opening);
   timeline.on("plotly_afterplot", placeCursor);

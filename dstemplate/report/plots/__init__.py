@@ -9,6 +9,7 @@ from dstemplate.report.plots import (  # noqa: F401
     rhythm,
     synchrony,
     templates,
+    timing,
 )
 from dstemplate.report.plots.dispatch import draw, plot, save_plot
 

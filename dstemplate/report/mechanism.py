@@ -1,0 +1,196 @@
+"""The sentences on what starts and ends each phase, and on what controls the rate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dstemplate.explanation import Explanation
+from dstemplate.report import naming
+from dstemplate.report.phrases import amount, duration, listed
+from dstemplate.rounding import rounded
+from dstemplate.timing.phases import SPIKES
+from dstemplate.timing.shares import PhaseShares
+
+#: A sentence names so many variables at most, each with at least this share.
+_MOST_NAMED, _LEAST_SHARE = 3, 0.15
+#: One slow variable is said to end a burst if it has this share, and twice that of any other.
+_DECISIVE = 0.5
+#: Shares from finite changes are called rough if they may be off by this much.
+_ROUGH = 0.25
+#: A parameter is named if its sensitivity is at least this, and this share of the largest.
+_LEAST_SENSITIVITY, _OF_THE_LARGEST = 0.02, 0.2
+#: A pause ends at a bifurcation if the orbit passes it after this share of the pause, and then
+#: within this share of the voltage's range. It is sampled at so many times.
+_LATE_IN_PAUSE, _NEAR_BIFURCATION, _PAUSE_SAMPLES = 0.5, 0.05, 2000
+
+SHARES_KEY = (
+    "These percentages are timing shares, which add up to 100% for each duration. A share of 50% "
+    "means that if that variable were 2% faster, the duration would be 1% shorter."
+)
+#: What each phase is called in a sentence or a table.
+PHASE_NAMES = {
+    "cycle": "period",
+    "spike": "spike",
+    "plateau": "action potential",
+    "interval": "interval",
+    "latency": "latency",
+    "burst": "burst",
+    "pause": "pause",
+    SPIKES: "spikes in a burst",
+}
+_BIFURCATIONS = {
+    "fold": "a fold of the fast variables, where their resting state disappears",
+    "hopf": "a Hopf bifurcation of the fast variables, where their resting state becomes unstable",
+}
+
+
+def phases(result: Explanation) -> Iterator[str]:
+    """Say which currents make the spike, and which variables set each duration."""
+    if (timing := result.timing) is None:
+        return
+    if result.pacemaker:
+        has_calcium = any(naming.is_calcium(result, name) for name in result.pacemaker)
+        oscillator = (
+            f"{'A calcium' if has_calcium else 'An'} oscillator ({listed(result.pacemaker)})"
+        )
+        yield f"{oscillator} sets the period, and {result.voltage} has no influence on it."
+    if "latency" in timing and result.stimulus != "constant":
+        length, causes = _length(result, timing["latency"]), _set_by(result, timing["latency"])
+        yield f"The latency of the first spike, {length}, {causes}."
+    yield from _burst(result) if "burst" in timing else _spike(result)
+    if "cycle" in timing and not result.pacemaker:
+        yield f"The period as a whole {_set_by(result, timing['cycle'])}."
+    yield SHARES_KEY
+    yield from timing.notes
+
+
+def controls(result: Explanation) -> Iterator[str]:
+    """Say which conductances and drives control the rate, or the duration of a response."""
+    if (found := result.sensitivities) is None:
+        return
+    main = found.main
+    if main == "cycle" and not strongest_controls(result, main):
+        yield "No conductance or drive of the membrane moves the period."
+        main = next((name for name in ("burst", "plateau", "spike") if name in found.values), main)
+    if strongest := strongest_controls(result, main):
+        what = "period" if main == "cycle" else f"duration of the {PHASE_NAMES[main]}"
+        what = PHASE_NAMES[main] if main in ("interval", "latency") else what
+        names = listed([naming.parameter(result, name) for name, _ in strongest])
+        yield f"The {'rate' if main == 'cycle' else what} is controlled most by {names}."
+        effects = [
+            f"{'1% more ' * (not place)}{name} makes {'it' if place else f'the {what}'} "
+            f"{rounded(abs(value), 2):g}% {'longer' if value > 0 else 'shorter'}"
+            for place, (name, value) in enumerate(strongest)
+        ]
+        mean = "On average over larger changes" if found.method != "adjoint" else "To first order"
+        yield f"{mean}, {listed(effects)}."
+    if SPIKES in found.values and (strongest := strongest_controls(result, SPIKES)[:2]):
+        ways = [f"{'rises' if value > 0 else 'falls'} with {name}" for name, value in strongest]
+        yield f"The number of spikes in a burst {listed(ways)}."
+
+
+def strongest_controls(result: Explanation, phase: str) -> list[tuple[str, float]]:
+    """List the few parameters that move a duration most, with their sensitivities."""
+    assert result.sensitivities is not None
+    ranked = result.sensitivities.ranked(phase)[:_MOST_NAMED]
+    least = max([_LEAST_SENSITIVITY, *(_OF_THE_LARGEST * abs(value) for _, value in ranked)])
+    return [(name, value) for name, value in ranked if abs(value) >= least]
+
+
+def _spike(result: Explanation) -> Iterator[str]:
+    assert result.timing is not None
+    timing = result.timing
+    if top := next((timing[name] for name in ("spike", "plateau") if name in timing), None):
+        yield from _strokes(result, top)
+        level = "at half height" if top.phase == "spike" else "to 90% repolarisation"
+        lasts = f"The {PHASE_NAMES[top.phase]} lasts {_length(result, top)} {level}"
+        yield f"{lasts}, which {_set_by(result, top)}."
+    if "interval" in timing:
+        length, causes = _length(result, timing["interval"]), _set_by(result, timing["interval"])
+        yield f"The interval until the next, {length}, {causes}."
+
+
+def _strokes(result: Explanation, top: PhaseShares) -> Iterator[str]:
+    """Name the largest inward current at half height on the way up, and outward on the way down."""
+    parts, train = result.scales.decomposition, result.spikes
+    width = np.interp(top.start, train.times, train.widths, period=train.period)
+    currents = [each.value for each in parts.currents.values()]
+    up, down = result.orbit.replace(system=parts.system).evaluate(
+        currents, top.start + np.r_[0, width]
+    )
+    inward, outward = (list(parts.currents)[place] for place in (up.argmin(), down.argmax()))
+    rise, fall = (
+        naming.kind_of_current(result, parts.voltage, name) or naming.current(parts, name)
+        for name in (inward, outward)
+    )
+    if inward != outward:
+        yield f"The upstroke is driven by {rise}, and the downstroke by {fall}."
+
+
+def _burst(result: Explanation) -> Iterator[str]:
+    assert result.timing is not None
+    burst = result.timing["burst"]
+    (name, share), *others = sorted(burst.shares.items(), key=lambda item: -item[1])
+    is_slow = name in result.orbit.system.equations and name != result.voltage
+    if is_slow and share >= max([_DECISIVE, *(2 * other for _, other in others)]):
+        ends = result.orbit.at(name, burst.start + np.r_[0, burst.duration])
+        before, after = (amount(result, value, name, 3) for value in ends)
+        course = f"{'falls' if ends[1] < ends[0] else 'rises'} from {before} to {after}"
+        what, _ = naming.variable(result, name)
+        subject = f"{what[0].upper()}{what[1:]} ({name})" if what else name
+        part = f"{_roughly(burst)}{share:.0%} of its duration"
+        yield f"{subject} ends the burst: {name} {course} during it, and accounts for {part}."
+    else:
+        yield f"No one variable ends the burst: its duration {_set_by(result, burst)}."
+    if "pause" in result.timing:
+        yield f"The pause {_set_by(result, result.timing['pause'])}."
+        yield from _end_of_pause(result, result.timing["pause"])
+
+
+def _end_of_pause(result: Explanation, pause: PhaseShares) -> Iterator[str]:
+    """Name a bifurcation of the fast subsystem's rest that the orbit passes late in the pause."""
+    if (diagram := result.fast_slow) is None:
+        return
+    t = pause.start + pause.duration * np.linspace(_LATE_IN_PAUSE, 1, _PAUSE_SAMPLES)
+    slow, v = result.orbit.evaluate([diagram.against, result.voltage], t).T
+    near = _NEAR_BIFURCATION * np.ptp(result.orbit[result.voltage])
+    is_frozen = any(name in diagram.frozen for name, x in pause.ranked if abs(x) >= _LEAST_SHARE)
+    for point in () if is_frozen else diagram.bifurcations:
+        passes = np.flatnonzero(np.diff(slow > point.value))
+        if (
+            point.kind in _BIFURCATIONS
+            and (abs(v[passes] - point.state[result.voltage]) < near).any()
+        ):
+            at = f"{diagram.against} passes {amount(result, point.value, diagram.against)}"
+            yield f"It ends soon after {at}, which is {_BIFURCATIONS[point.kind]}."
+            return
+
+
+def _set_by(result: Explanation, phase: PhaseShares) -> str:
+    """List the largest positive shares, and a large negative one."""
+    ranked = phase.ranked
+    positive = [item for item in ranked if item[1] > 0]
+    named = [positive[0], *(item for item in positive[1:_MOST_NAMED] if item[1] >= _LEAST_SHARE)]
+
+    def phrase(name: str, share: float) -> str:
+        what, names = naming.variable(result, name, phase)
+        if phase.phase == "pause" and names in result.orbit.system.equations:
+            before, after = result.orbit.at(names, phase.start + np.r_[0, phase.duration])
+            if what.startswith("inactivation" if after > before else "activation"):
+                what = f"{'recovery from ' if after > before else 'de'}{what}"
+        inside = "; ".join(filter(None, (what and names, f"{_roughly(phase)}{share:.0%}")))
+        return f"{what or names} ({inside})"
+
+    text = f"is set by {listed([phrase(*item) for item in named])}"
+    against = [item for item in ranked if item[1] <= -2 * _LEAST_SHARE][:1]
+    return text + "".join(f", against {phrase(*item)}" for item in against)
+
+
+def _roughly(phase: PhaseShares) -> str:
+    return "roughly " * (phase.error > _ROUGH)
+
+
+def _length(result: Explanation, phase: PhaseShares) -> str:
+    return duration(result, rounded(phase.duration, 3))
