@@ -128,6 +128,7 @@ class Predictions(Viewable):
     def quantity(self) -> str:
         """The predicted duration, in words."""
         names = {"cycle": "period", "interval": "interspike interval", "latency": "latency"}
+        names["plateau"] = "action potential's duration"
         return names.get(self.phase, f"{self.phase}'s duration")
 
     @property

@@ -49,7 +49,7 @@ def _name(t: Array, height: Array) -> str:
     is_high, movement = height > 1 / 2, _movement(height)
     time_high = np.diff(t)[is_high[1:]].sum()
     if movement.endswith("peaks"):
-        return "firing"
+        return "plateau" if np.count_nonzero(np.diff(is_high)) <= 2 and is_high.any() else "firing"
     if is_high.all():
         strokes = {"a rise": "upstroke", "a fall": "downstroke"}
         return "plateau" if time_high > _LONG else strokes.get(movement, "peak")

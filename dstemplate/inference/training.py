@@ -98,7 +98,6 @@ class Training:
         self.failed: set[Candidate] = set()
         self._misleading: set[Candidate] = set()
         self._errors: dict[Candidate, list[float]] = {}
-        self.is_large = is_large(changes)
         self.seen: list[SeenChange] = []
         is_left, thresholds = budget.allot(_PREPARATION), (objective.sigma, objective.gamma)
         turns = zip_longest(*map(self._experiments, self._changes))
@@ -168,7 +167,8 @@ class Training:
         A short trial from the changed orbit flatters a hybrid that only remembers its start.
         """
         is_promising = self.seen and self.added(candidate, Score(0, 0, 0)).excess < _UNTRIED
-        if self.is_large or not is_promising or not all(each.completed for each in comparisons):
+        is_costly = any(own.is_costly for own in self._changes.values())
+        if is_costly or not is_promising or not all(each.completed for each in comparisons):
             return
         models = {
             k: ChangedHybrid(comparisons[k].hybrid, own, self._phases[k], comparisons[k].switches)

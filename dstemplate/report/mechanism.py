@@ -56,12 +56,12 @@ def phases(result: Explanation) -> Iterator[str]:
             f"{'A calcium' if has_calcium else 'An'} oscillator ({listed(result.pacemaker)})"
         )
         yield f"{oscillator} sets the period, and {result.voltage} has no influence on it."
+    elif "cycle" in timing:
+        yield f"The period {_set_by(result, timing['cycle'])}."
     if "latency" in timing and result.stimulus != "constant":
         length, causes = _length(result, timing["latency"]), _set_by(result, timing["latency"])
         yield f"The latency of the first spike, {length}, {causes}."
     yield from _burst(result) if "burst" in timing else _spike(result)
-    if "cycle" in timing and not result.pacemaker:
-        yield f"The period as a whole {_set_by(result, timing['cycle'])}."
     yield SHARES_KEY
     yield from timing.notes
 
@@ -80,7 +80,7 @@ def controls(result: Explanation) -> Iterator[str]:
         names = listed([naming.parameter(result, name) for name, _ in strongest])
         yield f"The {'rate' if main == 'cycle' else what} is controlled most by {names}."
         effects = [
-            f"{'1% more ' * (not place)}{name} makes {'it' if place else f'the {what}'} "
+            f"1% more {name} makes {'the period' if main == 'cycle' and not place else 'it'} "
             f"{rounded(abs(value), 2):g}% {'longer' if value > 0 else 'shorter'}"
             for place, (name, value) in enumerate(strongest)
         ]
@@ -143,7 +143,7 @@ def _burst(result: Explanation) -> Iterator[str]:
         part = f"{_roughly(burst)}{share:.0%} of its duration"
         yield f"{subject} ends the burst: {name} {course} during it, and accounts for {part}."
     else:
-        yield f"No one variable ends the burst: its duration {_set_by(result, burst)}."
+        yield f"The end of the burst {_set_by(result, burst)}."
     if "pause" in result.timing:
         yield f"The pause {_set_by(result, result.timing['pause'])}."
         yield from _end_of_pause(result, result.timing["pause"])

@@ -71,6 +71,9 @@ def shares_in_time(timing: TimingShares, span: tuple[float, float]) -> Stack:
     is_whole = "cycle" in timing and (timing["cycle"].accumulated or len(timing.phases) == 1)
     phases = [timing["cycle"]] if is_whole else [p for p in timing if p.phase != "cycle"]
     ends = np.ravel([(each.start, each.start + each.duration) for each in phases])
+    # The bins are as fine across a brief response in a long span as they are in its own window.
+    brief = np.ptp(own := window(timing)) < np.ptp(span) / 2
+    ends = np.r_[ends, np.linspace(*own, _BINS + 1 if brief else 0)]
     ends = span[0] + (ends - span[0]) % period if period else ends
     edges = np.union1d(np.linspace(*span, _BINS + 1), ends.clip(*span))
     edges = edges[np.r_[True, np.diff(edges) > _SLIVER * np.ptp(span)]]
@@ -78,7 +81,7 @@ def shares_in_time(timing: TimingShares, span: tuple[float, float]) -> Stack:
     for phase in phases:
         for name, values in _rates(phase, edges, period).items():
             series[name] = series.get(name, 0) + 100 * values
-    sizes = {name: np.abs(y) @ np.diff(edges) for name, y in series.items()}
+    sizes = {name: float(np.abs(y) @ np.diff(edges)) for name, y in series.items()}
     return Stack(edges, _pooled(series, sizes, _LEAST_SHARE * sum(sizes.values())))
 
 
@@ -87,7 +90,9 @@ def _rates(phase: PhaseShares, edges: Array, period: float | None) -> dict[str, 
     since = (edges[1:] + edges[:-1]) / 2 - phase.start
     inside = ((since % period if period else since) < phase.duration) & (bool(period) | (since > 0))
     if phase.accumulated is None:
-        return {phase.label(name): share * inside for name, share in phase.shares.items()}
+        return {
+            phase.label(name): np.where(inside, share, 0.0) for name, share in phase.shares.items()
+        }
     rates = phase.accumulated.increments(edges, period).T * phase.duration / np.diff(edges)
     found = {phase.label(name): y for name, y in zip(phase.accumulated.names, rates, strict=True)}
     if CLOCK in phase.shares:

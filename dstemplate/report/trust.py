@@ -34,7 +34,7 @@ def trust(result: Explanation) -> Iterator[str]:
     if inference:
         yield from inference.shortfall
     elif predictions.predicts is False:
-        yield "--template infer searches for a reduced model that predicts."
+        yield "The option --template infer searches for a reduced model that predicts."
     if effects := comparison.hybrid.indirect_effects:
         yield effects
 

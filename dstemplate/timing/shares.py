@@ -53,6 +53,7 @@ class PhaseShares:
         group: The fast subsystem, if it was sped up as one. Its share is under the voltage's name.
         error: How far the shares missed 1 before that was imposed, or their standard error.
         accumulated: By the adjoint, each share as it builds up in time.
+        clock: What ``t`` stands for: ``stimulus`` or ``delay``.
     """
 
     phase: str
@@ -63,6 +64,7 @@ class PhaseShares:
     group: tuple[str, ...] = ()
     error: float = 0.0
     accumulated: Accumulated | None = None
+    clock: str = "stimulus"
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{self.label(name)} {share:.2f}" for name, share in self.ranked[:4])
@@ -76,7 +78,7 @@ class PhaseShares:
     def label(self, name: str) -> str:
         """Return what a name among the shares stands for."""
         if name == CLOCK:
-            return "stimulus or delay"
+            return self.clock
         return "fast subsystem" if name in self.group[:1] else name
 
 
@@ -197,7 +199,8 @@ def _by_finite_changes(changes: Changes, name: str) -> PhaseShares | None:
         values = values + missing * variances / variances.sum()
     shares, phase = dict(zip(names, values.tolist(), strict=True)), phases.own[name]
     about = "finite changes", _fast_group(groups), max(abs(missing), float(errors.max()))
-    return PhaseShares(name, phase.start, phase.duration, shares, *about)
+    clock = "delay" if phases.stimulus.kind == "constant" else "stimulus"
+    return PhaseShares(name, phase.start, phase.duration, shares, *about, clock=clock)
 
 
 def _fast_group(groups: list[list[str]]) -> tuple[str, ...]:

@@ -106,7 +106,7 @@ def _slow_variable(result: Explanation) -> list[str]:
 
 def _stack(shares: Stack, colours: Mapping[str, str], group: str) -> list[Figure]:
     """Stack the positive parts upward and the negative ones downward, as steps."""
-    t, traces = encoded(shares.edges, "f8"), []
+    t, traces = encoded(shares.edges, "f8"), list[Figure]()
     for name, values in shares.series.items():
         sides = [sign for sign in (1, -1) if (sign * values > 0).any()]
         for sign in sides:
@@ -131,7 +131,8 @@ def _stack(shares: Stack, colours: Mapping[str, str], group: str) -> list[Figure
 def _fast_slow(result: Explanation, diagram: Equilibria) -> Figure:
     x, y, orbit = diagram.against, result.voltage, result.orbit
     path = orbit.evaluate([x, y], orbit.grid())
-    data = [_line(*path[decimate(path[:, 1], _TRACE_POINTS)].T, "orbit", style.GREEN, 0.8)]
+    slow, v = path[decimate(path[:, 1], _TRACE_POINTS)].T
+    data = [_line(slow, v, "orbit", style.GREEN, 0.8)]
     for branch in diagram.branches:
         for points, unstable in branch.segments():
             name = "unstable rest" if unstable else "stable rest"

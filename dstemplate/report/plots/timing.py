@@ -50,8 +50,8 @@ def _sensitivities(found: Sensitivities, ax: Axes, in_time: bool = False) -> Non
     height = 0.8 / len(found.values)
     for place, (phase, values) in enumerate(found.values.items()):
         rows = np.arange(len(names)) - 0.4 + height * (place + 0.5)
-        bars = {"color": style.PALETTE[place], "label": PHASE_NAMES[phase]}
-        ax.barh(rows, [values[name] for name in names], height, **bars)
+        bars = [values[name] for name in names]
+        ax.barh(rows, bars, height, color=style.PALETTE[place], label=PHASE_NAMES[phase])
     ax.set_yticks(range(len(names)), map(style.plain, names))
     ax.invert_yaxis()
     ax.axvline(0, color=style.INK, linewidth=0.5)
