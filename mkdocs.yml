@@ -15,6 +15,7 @@ nav:
   - Tasks:
       - your-model.md
       - report.md
+      - timing.md
       - templates.md
       - hybrids.md
       - inference.md
@@ -28,6 +29,7 @@ nav:
       - Tutorial notebook: tutorial.ipynb
   - Method:
       - method.md
+      - method-timing.md
       - method-templates.md
       - method-inference.md
       - method-rhythms.md

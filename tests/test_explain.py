@@ -170,3 +170,35 @@ def test_a_paced_cell_that_drifts_slowly_is_not_irregular():
     cycle = dst.limit_cycle(dst.loads(text + "pump'=1e-6*n"), effort=0.05)
     assert (cycle.activity, cycle.period) == ("spiking", pytest.approx(50))
     assert "still drift" in cycle.reason
+
+
+def test_the_answer_says_what_ends_a_burst_and_a_pause(cases):
+    first, second, *_ = str(explained(cases / "butera.ode")).splitlines()
+    assert "every 3709.4 ms (0.27 Hz), with 17 spikes" in first and "lasts 608 ms" in first
+    assert "Inactivation of INaP (h) ends the burst: h falls from 0.577 to 0.53" in second
+    assert "recovery from inactivation of INaP (h; 88%)" in second
+    assert "h passes 0.5745, which is a fold" in second
+
+
+def test_the_answer_says_what_controls_the_rate(cases):
+    text = str(explained(cases / "connor_stevens.ode"))
+    assert "The rate is controlled most by the A-current (gA), the leak (gL) and" in text
+    assert "1% more gA makes the period 8% longer" in text
+    assert text.index("timing shares") < text.index("V∞") < text.index("does not hold")
+    assert "no fault of the model" in text
+
+
+@pytest.mark.slow
+def test_the_answer_says_that_a_calcium_oscillator_sets_the_period(corpus):
+    with pytest.warns(dst.ModelWarning):
+        found = explained(corpus / "ode" / "park_rubin2013_prebotc.ode")
+    assert "A calcium oscillator (C and l) sets the period" in str(found)
+    assert "No conductance or drive of the membrane moves the period" in str(found)
+    shares = found.timing["cycle"].shares
+    assert shares["C"] + shares["l"] == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.slow
+def test_that_an_inferred_template_holds_is_no_finding():
+    text = str(found := dst.explain("wang-buzsaki", template="infer", budget=3, report=False))
+    assert "holds" not in text + repr(found) and "only its predictions are evidence" in text

@@ -49,8 +49,11 @@ class Prediction(NamedTuple):
     """One change, and the change in ln duration that it makes in each model.
 
     Attributes:
-        hybrid: NaN if the hybrid failed, for the reason in ``failure``.
+        parameter, factor: What was changed, such as ``gK`` or ``rate of n``, and by what factor.
+        full: The full model's change.
+        hybrid: The hybrid's. NaN if it broke down.
         seen: Whether the search for the template used this change.
+        failure: Why the hybrid broke down, if it did.
     """
 
     parameter: str

@@ -11,6 +11,8 @@ from dstemplate.system.evaluation import Array
 
 #: A description ignores movements below this share of the voltage's range, as a plot would.
 _SMALL = 0.05
+#: A stretch whose ends differ by less than this share of it is neither a rise nor a fall.
+_LEVEL = 0.01
 #: A motif that takes more than this share of the time would be said to take 100%.
 _NEARLY_ALL = 0.99
 #: A motif is named for a spike's stroke only if it spends this share of its time above half height.
@@ -59,8 +61,11 @@ def _name(t: Array, height: Array) -> str:
         if time_high > _LONG:
             return "plateau"
         return "downstroke" if is_high[0] else "upstroke"
-    names = {"a rise": "depolarisation", "a fall": "repolarisation", "a peak": "depolarisation"}
-    return names.get(movement, "baseline" if movement == "a level stretch" else "recovery")
+    if "trough" in movement:
+        return "recovery"
+    if abs(height[-1] - height[0]) < _LEVEL and movement == "a level stretch":
+        return "baseline"
+    return "depolarisation" if height[-1] > height[0] else "repolarisation"
 
 
 def _movement(height: Array) -> str:

@@ -35,7 +35,7 @@ _FLOW_ERROR, _REFINEMENTS, _FEWEST_REFINED = 1e-6, 4, 50
 _PERIODIC_ERROR = 1e-6
 #: A sparse model's periodic solution takes at most so many passes round the cycle. It needs about
 #: one for each multiplier that is not near 0.
-_MOST_PASSES = 60
+_MOST_PASSES = 300
 
 
 def transition_matrix(
@@ -129,7 +129,7 @@ class TransitionMatrices:
         """Find the periodic solutions that make these jumps, of shape ``(times, n, solutions)``.
 
         On a free-running cycle any multiple of the phase response may be added to one. So
-        ``along_flow`` then gives ``Z · f`` of each at the last time.
+        ``along_flow`` then gives ``Z · f`` of each at the last time. One that is not found is NaN.
         """
         n, size = len(self.columns), self.size[:, None]
         known = self.backward(np.zeros(jumps.shape[1:]), jumps)[0] * size
@@ -149,7 +149,8 @@ class TransitionMatrices:
 
         operator = LinearOperator((n, n), apply, dtype=float)
         limits = {"rtol": _PERIODIC_ERROR, "restart": _MOST_PASSES, "maxiter": 1}
-        last = np.column_stack([gmres(operator, each, **limits)[0] for each in known.T])
+        solved = [gmres(operator, each, **limits) for each in known.T]
+        last = np.column_stack([z * (np.nan if has_failed else 1) for z, has_failed in solved])
         return self.backward(last / size, jumps)
 
     def _refine(self, jumps: Array) -> None:

@@ -11,8 +11,9 @@ from the solution that goes on through the rest of the orbit, and loses ``e_V / 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -26,12 +27,22 @@ from dstemplate.system.frozen import per_structure
 from dstemplate.system.system import System
 from dstemplate.timing.phases import OrbitPhases, Phase
 
+if TYPE_CHECKING:
+    import pandas
+
 #: The adjoint's shares must add up to 1 within this error, half of the last digit that is shown.
 SUM_ERROR = 0.005
 
 
-class Accumulated(NamedTuple):
-    """Running integrals, with a row for each time and a column for each name."""
+@dataclass(frozen=True, eq=False)
+class Accumulated:
+    """Running integrals, which start at 0 and end at the shares or the sensitivities.
+
+    Attributes:
+        t: Rising times. On a cycle they may run on into the next period.
+        names: The variables or the parameters.
+        values: A row for each time, and a column for each name.
+    """
 
     t: Array
     names: tuple[str, ...]
@@ -40,6 +51,12 @@ class Accumulated(NamedTuple):
     @property
     def totals(self) -> dict[str, float]:
         return dict(zip(self.names, self.values[-1].tolist(), strict=True))
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """Tabulate the running integrals against time."""
+        import pandas
+
+        return pandas.DataFrame(self.values, pandas.Index(self.t, name="t"), list(self.names))
 
     def pooled(self, groups: Sequence[Sequence[str]]) -> Accumulated:
         """Add up the columns of each group, under the name of its first member."""

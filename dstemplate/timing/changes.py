@@ -108,8 +108,8 @@ class Changes:
         """Scale some parameters, and return the new orbit unless it is of another kind."""
         orbit = self._orbit_of(self._scaled(factors), self.tol, self.unchanged)
         # Bursts that differ from one another are still bursts, and have a mean duration.
-        kinds = (self.unchanged.activity, *["irregular"] * self.phases.bursts)
-        if orbit is not None and self.orbit.period and orbit.activity not in kinds:
+        kinds = (_kind(self.unchanged), *["irregular"] * self.phases.bursts)
+        if orbit is not None and self.orbit.period and _kind(orbit) not in kinds:
             orbit = None
         durations = {} if orbit is None else self.phases.durations(orbit)
         self._durations[tuple(factors.items())] = durations
@@ -144,7 +144,7 @@ class Changes:
         wanted = self.phases.durations(self.orbit).get(main, math.nan)
         for tol in _TOLERANCES:
             again = self._orbit_of(self.system, tol, plain)
-            if again is None or again.activity not in (self.orbit.activity, None):
+            if again is None or _kind(again) not in (_kind(self.orbit), None):
                 continue
             if abs(self.phases.durations(again).get(main, 0) / wanted - 1) < _REPRODUCED:
                 return tol, again
@@ -182,6 +182,11 @@ class Changes:
         most = _MORE_STEPS * len(self.orbit.t) + _SPARE_STEPS
         run = simulate(system, time, t0=start, tol=tol, max_steps=most, check=False)
         return run if run.outcome in ("completed", "event") else None
+
+
+def _kind(orbit: Orbit) -> str | None:
+    """Return the activity. Whether an oscillation has kept its size is left to the phases."""
+    return "spiking" if orbit.period and orbit.activity == "rest" else orbit.activity
 
 
 def changes_for(subject: Orbit | System, threshold: float | None = None) -> Changes:

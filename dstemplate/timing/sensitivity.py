@@ -39,6 +39,7 @@ class Sensitivities(Viewable):
     every change of p that was tried abolishes the phase.
 
     Attributes:
+        values: By phase, and then by parameter.
         main: The phase that sums up the activity: the cycle, unless a stimulus sets the period.
         method: ``adjoint`` or ``finite changes``.
         scales: The currents that each parameter scales.
@@ -59,6 +60,7 @@ class Sensitivities(Viewable):
         return f"<Sensitivities of the {self.main} of {self.orbit.system.name}: {listed}>"
 
     def __getitem__(self, phase: str) -> Mapping[str, float]:
+        """Return one phase's sensitivities, by parameter."""
         if phase not in self.values:
             hint = did_you_mean(str(phase), self.values) or f" It has {', '.join(self.values)}."
             raise InputError(f"this orbit has no phase '{phase}'.{hint}")

@@ -48,6 +48,7 @@ class PhaseShares:
     """The timing shares of one phase.
 
     Attributes:
+        phase, start, duration: Its name, when it begins, and how long it lasts.
         shares: By variable; they add up to 1. The share of a stimulus or a delay is under ``t``.
         method: ``adjoint`` or ``finite changes``.
         group: The fast subsystem, if it was sped up as one. Its share is under the voltage's name.
@@ -87,6 +88,7 @@ class TimingShares(Viewable):
     """The shares of each phase of an orbit. ``timing["pause"].shares`` is one phase's.
 
     Attributes:
+        phases: The PhaseShares of each, which iterating also gives.
         main: The phase that sums up the activity: the cycle, unless a stimulus sets the period.
         notes: A sentence on each phase whose shares could not be measured.
     """
@@ -110,6 +112,7 @@ class TimingShares(Viewable):
         return any(each.phase == phase for each in self.phases)
 
     def __getitem__(self, phase: str) -> PhaseShares:
+        """Return the shares of one phase."""
         known = {each.phase: each for each in self.phases}
         if phase not in known:
             hint = did_you_mean(str(phase), known) or f" It has {', '.join(known)}."
@@ -140,7 +143,14 @@ def timing_shares(orbit: Orbit | System, *, threshold: float | None = None) -> T
             half its height, and a plateau until 90% repolarisation.
     """
     changes = changes_for(orbit, threshold)
-    found = {name: _phase_shares(changes, name) for name in changes.phases.own}
+    names = list(changes.phases.own)
+    if changes.phases.loop.delayed:  # A run from within a phase would lose the past.
+        if "cycle" not in names:
+            raise InputError(
+                f"{changes.orbit.system.name} has a delay, so only a period has shares"
+            )
+        names = ["cycle"]
+    found = {name: _phase_shares(changes, name) for name in names}
     notes = tuple(
         f"The {name} has no timing shares, since changes of a few per cent abolish it."
         for name, each in found.items()
@@ -153,10 +163,7 @@ def timing_shares(orbit: Orbit | System, *, threshold: float | None = None) -> T
 
 
 def _phase_shares(changes: Changes, name: str) -> PhaseShares | None:
-    phases = changes.phases
-    if phases.loop.delayed and name != "cycle":  # a run from within a phase would lose the past
-        return None
-    if phases.is_smooth(name) and (found := _by_adjoint(changes, name)):
+    if changes.phases.is_smooth(name) and (found := _by_adjoint(changes, name)):
         return found
     return _by_finite_changes(changes, name)
 

@@ -91,7 +91,7 @@ def test_fit_wakes_a_silent_cell(command):
 
 
 def test_an_inferred_template_can_be_used_by_explain(command):
-    inferred = command("infer wang-buzsaki --out mine.toml --json").json
+    inferred = command("infer wang-buzsaki --out mine.toml --budget 8 --json").json
     result = command("explain wang-buzsaki --template mine.toml --json").json
     assert result["template"]["margin"] == pytest.approx(inferred["margin"], abs=1e-3)
     assert len(result["hybrid"]["dimensions"]) == inferred["motifs"]
@@ -163,3 +163,20 @@ def test_bad_input_gets_one_message(command, line, text, status, message):
     assert (finished.status, finished.out) == (status, "")
     assert message in finished.err
     assert finished.err.count("error: ") == 1
+
+
+def test_explain_gives_timing_sensitivities_and_predictions(command):
+    result = command("explain hodgkin-huxley --json").json
+    assert [each["phase"] for each in result["timing"]] == ["cycle", "spike", "interval"]
+    assert result["timing"][0]["shares"]["n"] == pytest.approx(0.345, abs=1e-3)
+    assert result["timing"][0]["duration"] == result["period"]
+    assert result["sensitivities"]["gK"] == pytest.approx(1.045, abs=1e-3)
+    made = {each["change"]: each for each in result["hybrid"]["predictions"]}
+    less = made["gK -10%"]
+    assert less["full"] < less["hybrid"] < 0
+    assert (less["agrees"], less["seen"], result["hybrid"]["predicts"]) == (False, False, False)
+
+
+def test_a_paced_cell_has_no_sensitivities_of_its_period(command, cases):
+    result = command("explain --json --budget 0", cases / "stim_upstroke.ode").json
+    assert result["sensitivities"] == {} and result["phase_sensitivities"]["plateau"]["ica"] > 0

@@ -35,7 +35,12 @@ def axon():
 
 @pytest.fixture(scope="module")
 def found(axon):
-    return dst.infer(axon, budget=6)
+    return dst.infer(axon, budget=14)
+
+
+@pytest.fixture(scope="module")
+def fitted(axon):
+    return dst.infer(axon, budget=6, predict=False)
 
 
 def test_the_squid_axon_is_explained_by_regimes_that_hide_a_gate(found):
@@ -47,6 +52,33 @@ def test_the_squid_axon_is_explained_by_regimes_that_hide_a_gate(found):
     assert sorted(found.template.roles.values())[0] == "delayed rectifier"
 
 
+def test_the_hybrid_is_judged_on_changes_that_the_search_never_saw(found):
+    seen = {(each.parameter, each.factor) for each in found.predictions if each.seen}
+    assert seen == set(found.comparison.seen) and len(seen) > 6
+    assert {each.factor for each in found.predictions.unseen} == {0.9, 1.1}
+    assert not {0.9, 1.1} & {factor for _, factor in seen}
+    assert found.predicts and found.predictions.right >= 10
+    assert "changes that it was not fitted to" in found.verdict
+
+
+def test_a_fit_alone_is_simpler_and_false(found, fitted):
+    assert fitted.met and fitted.dimension < found.dimension and not fitted.comparison.seen
+    assert fitted.predicts is False and "no safe guide" in fitted.verdict
+
+
+def test_it_is_said_when_no_hybrid_predicts(axon):
+    planar = dst.infer(axon, budget=1.5, max_dimension=1)
+    assert planar.predicts is not True
+    assert not planar.comparison.completed or "No hybrid that predicts was found" in planar.verdict
+
+
+def test_regimes_are_named_for_what_happens_in_them_and_are_really_used(found):
+    words = "upstroke peak spike downstroke repolarisation recovery trough baseline depolarisation"
+    assert {name.split()[0] for name in found.template} <= set(words.split())
+    table = found.comparison.to_pandas()
+    assert (table.hybrid - table.full).abs().sum() < 0.4 * found.comparison.period
+
+
 def test_the_saved_template_gives_the_reported_error(found, axon, tmp_path):
     found.template.save(tmp_path / "inferred.toml")
     template = dst.templates.find_template(tmp_path / "inferred.toml")
@@ -54,8 +86,8 @@ def test_the_saved_template_gives_the_reported_error(found, axon, tmp_path):
     assert rerun(template, axon).period_error == pytest.approx(found.errors.period, abs=1e-9)
 
 
-def test_switching_beats_one_global_reduction_of_the_same_dimension(found):
-    row = found.to_pandas().loc[found.dimension].period_error.abs()
+def test_switching_beats_one_global_reduction_of_the_same_dimension(found, fitted):
+    row = fitted.to_pandas().loc[fitted.dimension].period_error.abs()
     assert row["template"] < 0.02 < row["global"]
     assert found.plot().get_ylabel() == "error in period (%)"
     assert pickle.loads(pickle.dumps(found)).verdict == found.verdict
@@ -95,8 +127,8 @@ def test_the_waveform_error_forgives_a_change_of_pace_but_not_of_height():
         return orbit.replace(period=orbit.end)
 
     trace = ReferenceTrace(wave(1, 1), "x")
-    assert trace.errors_of(wave(1, 1.25)) == pytest.approx((-0.2, 0, 0, 0), abs=2e-3)
-    assert trace.errors_of(wave(1.2, 1)) == pytest.approx((0, 0.1, 0, 0), abs=2e-3)
+    assert trace.errors_of(wave(1, 1.25)) == pytest.approx((-0.2, 0, 0, 0, -0.2), abs=2e-3)
+    assert trace.errors_of(wave(1.2, 1)) == pytest.approx((0, 0.1, 0, 0, 0), abs=2e-3)
 
 
 @pytest.mark.parametrize(
@@ -158,6 +190,30 @@ def test_a_template_from_two_models_holds_on_the_third():
 def test_a_template_from_two_currents_keeps_the_period_between_them():
     result = dst.infer([cycle("hodgkin-huxley", I=current) for current in (8, 15)], budget=7)
     assert abs(rerun(result.template, cycle("hodgkin-huxley", I=11)).period_error) < 0.05
+
+
+@pytest.mark.slow
+def test_the_interneuron_repolarises_by_its_potassium_current():
+    result = dst.infer(cycle("type-1-interneuron"), budget=10)
+    assert result.predicts and abs(result.errors.width) < 0.25
+    orbit, train = result.comparison.orbit, dst.rhythm.spikes(result.comparison.orbit)
+    fall = float(train.times[0] + train.widths[0])
+    regime = next(each.regime for each in result.comparison.run.visits if fall < each.end)
+    reduced, state = result.hybrid.switched.regimes[regime], orbit.state(fall)
+    state = {name: value for name, value in state.items() if name in reduced.equations}
+    rate = reduced.equations["V"]
+    assert (
+        reduced.value(rate, state)
+        < 0
+        < reduced.value(rate, state | {"gK": 0}) + 0.5 * abs(reduced.value(rate, state))
+    )
+
+
+@pytest.mark.slow
+def test_an_afterdepolarisation_is_kept_and_its_duration_predicted(cases):
+    result = dst.infer(cases / "paced_ead.ode", budget=8)
+    assert result.met and result.predicts and result.predictions.phase == "plateau"
+    assert len(dst.rhythm.spikes(result.comparison.orbit).afterdepolarisations) == 1
 
 
 @pytest.mark.slow

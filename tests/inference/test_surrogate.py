@@ -8,9 +8,10 @@ import pytest
 import dstemplate as dst
 from dstemplate.inference.budget import Budget
 from dstemplate.inference.mutations import Mutations
-from dstemplate.inference.problem import Objective, Problem
+from dstemplate.inference.problem import Problem
+from dstemplate.inference.scores import Objective
 from dstemplate.inference.surrogate import MOTIF
-from dstemplate.inference.templating import NUMERALS, to_template
+from dstemplate.inference.templating import to_template
 
 COUNT = 8
 ORBITS = {
@@ -52,13 +53,13 @@ def test_the_surrogate_and_its_mode_sequence_are_those_of_the_template(kind):
         start = intervals[0][0][0]
 
         regimes = template.check(orbit).regimes
-        for name, own in zip(NUMERALS, intervals, strict=False):
+        for name, own in zip(template, intervals, strict=True):
             checked = sorted(end - begin for motif, begin, end in regimes if motif == name)
             assert sorted(np.ptp(own, axis=1)) == pytest.approx(checked, abs=1e-3 * length)
 
         options = {"t0": start, "tol": 1e-10}
         time = orbit.period or orbit.end - start
-        system = reference.surrogate.system_for(candidate, start)
+        system = reference.surrogate.system_for(candidate, orbit, start)
         surrogate = dst.simulate(system, time, check=False, **options)
         real = dst.hybrid.build(orbit.system, template, orbit=orbit, at=start).run(time, **options)
         assert surrogate.end == pytest.approx(real.orbit.end, abs=1e-4 * length)
@@ -69,7 +70,7 @@ def test_the_surrogate_and_its_mode_sequence_are_those_of_the_template(kind):
             for pair in zip(at.t, at.y[:, column], strict=True)
         )
         ended = [visit for visit in real.visits if visit.exit]
-        assert [NUMERALS[round(k)] for _, k in exits] == [visit.regime for visit in ended]
+        assert [list(template)[round(k)] for _, k in exits] == [visit.regime for visit in ended]
         assert [t for t, _ in exits] == pytest.approx([v.end for v in ended], abs=1e-6 * length)
         middles = np.array([(visit.start + visit.end) / 2 for visit in real.visits])
         voltage, span = reference.member.parts.voltage, reference.trace.span

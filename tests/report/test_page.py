@@ -103,7 +103,7 @@ def test_a_hybrid_that_fails_is_shown_to_its_end(squid, page_of):
     line = build_timeline(found)
     assert line.hybrid.v[-1] == pytest.approx(found.comparison.orbit.final["V"])
     assert line.hybrid.t[-1] <= line.span[1] <= 2 * found.orbit.period
-    assert "Hybridfails deadlock" in words(page_of(found))
+    assert "Reduced modelfails deadlock" in words(page_of(found))
 
 
 def test_a_long_run_makes_a_small_page_with_all_its_spikes(squid, page_of):

@@ -34,7 +34,12 @@ def of_a_cell(found):
     yield from (found.match.template, comparison, comparison.hybrid, comparison.run)
     shots = geometry.snapshots(orbit, "V", "n", 2)
     yield from (shots, shots[0], geometry.equilibria(cell, "I", (0, 20)))
-    yield rhythm.adjoint_prc(orbit)
+    yield from (
+        rhythm.adjoint_prc(orbit),
+        found.timing,
+        found.sensitivities,
+        comparison.predictions,
+    )
     yield dst.validity_map(cell, {"I": [8, 10]}, workers=1)
     yield dst.fit(cell, {"I": (7, 9)}, evaluations=20)
     yield from (dst.infer(orbit, budget=3), dst.parting(orbit, cell.set(I=20)))
