@@ -202,3 +202,32 @@ def test_the_answer_says_that_a_calcium_oscillator_sets_the_period(corpus):
 def test_that_an_inferred_template_holds_is_no_finding():
     text = str(found := dst.explain("wang-buzsaki", template="infer", budget=3, report=False))
     assert "holds" not in text + repr(found) and "only its predictions are evidence" in text
+
+
+def test_a_burst_lasts_until_its_plateau_ends(cases):
+    found = explained(cases / "plateau_burster.ode")
+    burst = found.timing["burst"]
+    up, down = (found.orbit.crossings("v", -50, way)[0] for way in (1, -1))
+    assert burst.duration == pytest.approx((down - up) % found.orbit.period, rel=0.03)
+    assert "Calcium (c) ends the burst: c rises" in str(found)
+    assert found.sensitivities["burst"]["gkca"] == pytest.approx(-1.5, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("every", "sentence"),
+    [(265, "2 stimuli for 1 spike (2:1 block)"), (274, "the responses alternate (alternans)")],
+)
+def test_a_paced_cell_that_does_not_follow_is_said_not_to(every, sentence):
+    """This is the model of Mitchell and Schaeffer (2003)."""
+    text = f"""v'=h*v^2*(1-v)/0.3-v/6+0.3*heav(1-mod(t,{every}))
+    h'=if(v<0.13)then((1-h)/120)else(-h/150)
+    init h=0.6"""
+    found = str(explained(dst.loads(text).replace(voltage="v")))
+    assert sentence in found and "does not repolarise" not in found
+    assert "inactivation of its current (h;" in found
+
+
+def test_the_states_of_a_kinetic_scheme_are_named_as_one(cases):
+    assert "the gating of a channel's kinetic scheme (" in str(
+        explained(cases / "markov_sodium.ode")
+    )

@@ -104,12 +104,17 @@ class Hybrid(Viewable):
     def indirect_effects(self) -> str:
         """A sentence on the ``indirect`` variables; empty if there are none."""
         phrases = {
-            "frozen value": "through a value that is frozen anew at a switch",
-            "switching rule": "through a switching rule",
+            "frozen value": "its value is sampled anew at a switch",
+            "switching rule": "a switching rule reads it",
         }
-        acting = {way: [n for n, own in self.indirect.items() if way in own] for way in phrases}
-        parts = [f"{first_few(names)} {phrases[way]}" for way, names in acting.items() if names]
-        lead = "Some variables that no regime retains still act"
+        alike: dict[tuple[str, ...], list[str]] = {}
+        for name, ways in self.indirect.items():
+            alike.setdefault(ways, []).append(name)
+        parts = [
+            f"{first_few(names)} ({', and '.join(map(phrases.__getitem__, ways))})"
+            for ways, names in alike.items()
+        ]
+        lead = "Though no regime retains them, these variables still act"
         return f"{lead}: {'; '.join(parts)}." if parts else ""
 
     def set(self, values: Mapping[str, float] | None = None, /, **more: float) -> Hybrid:

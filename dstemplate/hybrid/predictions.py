@@ -139,7 +139,7 @@ class Predictions(Viewable):
         """A sentence or two that separate a hybrid that predicts from one that only fits."""
         if not (unseen := self.unseen):
             return f"It is not tested by prediction, since {self.reason}."
-        score = f"the {self.quantity} after {self.right} of {len(unseen)} changes"
+        score = f"the {self.quantity} for {self.right} of {len(unseen)} changes"
         score += " that it was not fitted to" * (len(unseen) < len(self.changes))
         if self.predicts:
             return f"It predicts {score}.{self._misses}"

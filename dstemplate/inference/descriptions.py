@@ -54,13 +54,16 @@ def _name(t: Array, height: Array) -> str:
         return "plateau" if np.count_nonzero(np.diff(is_high)) <= 2 and is_high.any() else "firing"
     if is_high.all():
         strokes = {"a rise": "upstroke", "a fall": "downstroke"}
-        return "plateau" if time_high > _LONG else strokes.get(movement, "peak")
+        is_plateau = time_high > _LONG or "trough" in movement
+        return "plateau" if is_plateau else strokes.get(movement, "peak")
     if time_high > _IN_SPIKE * np.ptp(t) or (is_high.any() and not is_high[[0, -1]].any()):
         if is_high[0] == is_high[-1]:
             return "trough" if is_high[0] else "spike"
         if time_high > _LONG:
             return "plateau"
         return "downstroke" if is_high[0] else "upstroke"
+    if np.diff(t)[height[1:] < _LEVEL].sum() > np.ptp(t) * 3 / 4:
+        return "baseline"
     if "trough" in movement:
         return "recovery"
     if abs(height[-1] - height[0]) < _LEVEL and movement == "a level stretch":

@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from os import PathLike
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from dstemplate.checks import check_positive, check_ratios
 from dstemplate.errors import InputError
-from dstemplate.formats.loading import load
 from dstemplate.hybrid.comparison import Comparison
 from dstemplate.hybrid.model import Hybrid
 from dstemplate.hybrid.predictions import Predictions
@@ -23,7 +22,7 @@ from dstemplate.inference.scores import Objective
 from dstemplate.inference.search import Search
 from dstemplate.inference.validation import Validation, with_domains
 from dstemplate.progress import progress as progress_bar
-from dstemplate.rhythm.attractors import limit_cycle
+from dstemplate.rhythm.attractors import Subject, orbit_of
 from dstemplate.simulation.feedback import feedback
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.system import System
@@ -34,8 +33,6 @@ from dstemplate.views import Viewable
 
 if TYPE_CHECKING:
     import pandas
-
-Subject: TypeAlias = Orbit | System | str | PathLike[str]
 
 #: Only so many steps of a transient are searched on, since every trial runs them all.
 _MOST_STEPS = 8000
@@ -258,11 +255,6 @@ def infer(
         if highest < problem.least_dimension:
             raise InputError(f"max_dimension must be at least {problem.least_dimension} here")
         return _inferred(Search(problem), min(highest, problem.full_dimension))
-
-
-def orbit_of(subject: Subject) -> Orbit:
-    """Return an orbit as it is given, or a model's attractor."""
-    return subject if isinstance(subject, Orbit) else limit_cycle(load(subject))
 
 
 def _excerpt(orbit: Orbit) -> Orbit:

@@ -12,8 +12,8 @@ from dstemplate.dominance.measures import run_lengths
 from dstemplate.dominance.scales import dominant_scales
 from dstemplate.errors import InputError
 from dstemplate.hybrid.trace_errors import ReferenceTrace
-from dstemplate.inference.infer import Subject, orbit_of
 from dstemplate.inference.matching import MatchedOrbit, match_inputs
+from dstemplate.rhythm.attractors import Subject, orbit_of
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.templates.predicates import LETTERS, measure_named
 from dstemplate.views import Viewable

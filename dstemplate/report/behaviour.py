@@ -11,6 +11,7 @@ from dstemplate.report.phrases import amount, counted, duration, frequency
 from dstemplate.rhythm.activity import small_oscillations
 from dstemplate.rhythm.bursting import Bursts, bursts, is_bursty
 from dstemplate.rounding import rounded
+from dstemplate.timing.changes import changes_for
 from dstemplate.timing.phases import apd90
 
 #: The interspike intervals of one burst may have one or two extrema. Irregular firing has more.
@@ -41,6 +42,7 @@ def behaviour(result: Explanation) -> Iterator[str]:
         yield f"{v} {_describe_rest(result)}."
     else:
         yield f"{condition}{v} {_describe_run(result)}{',' * bool(result.spikes)} {span}."
+    yield from _locking(result)
     yield from _burst_lengths(result)
     yield from _shape(result)
     if result.drive:
@@ -91,6 +93,24 @@ def _describe_run(result: Explanation) -> str:
         return f"{fires}, in {counted(len(grouped), 'burst')} of {sizes} spikes{singles}"
     when = f"from t = {times[0]:.5g} to" if len(times) > 1 else "at t ="
     return f"{fires} ({when} {times[-1]:.5g})"
+
+
+def _locking(result: Explanation) -> Iterator[str]:
+    """Say so if a paced cell does not answer every stimulus alike."""
+    orbit, train = result.orbit, result.spikes
+    if not (result.timing and orbit.period):
+        return
+    if (stimuli := changes_for(orbit).phases.stimuli_a_cycle) < 2:
+        return
+    every = f"The stimulus repeats every {duration(result, orbit.period / stimuli)}"
+    if len(train) == stimuli == 2:
+        widths = " and ".join(amount(result, x, "t", 3) for x in sorted(train.widths, reverse=True))
+        yield f"{every}, and the responses alternate (alternans)."
+        yield f"They last {widths} at half height."
+    else:
+        ratio = f"{stimuli}:{len(train)} {'block' if len(train) < stimuli else 'locking'}"
+        answers = counted(len(train), "spike")
+        yield f"{every}, so there are {stimuli} stimuli for {answers} ({ratio})."
 
 
 def _burst_lengths(result: Explanation) -> Iterator[str]:

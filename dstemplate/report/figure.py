@@ -53,7 +53,7 @@ def draw_panels(result: Explanation, timeline: Timeline, ax: Axes) -> None:
     colours = style.colours(result.scales.inputs)
     layers = _shares(timeline.shares["psi"], colours, psi)
     layers |= _shares(timeline.shares["omega"], colours, omega)
-    _legend(psi, layers)
+    _legend(psi, layers, columns=1 + (len(layers) > 2 * _MOST_IN_COLUMN))
     psi.set_ylabel("Ψ (%)")
     omega.set(ylabel="Ω (%)", xlabel=style.label(result.system, "t"))
     for upper in (voltage, currents, *timing, psi):

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dstemplate.errors import first_few
 from dstemplate.explanation import Explanation
 from dstemplate.report import naming
 from dstemplate.report.phrases import amount, duration, listed
 from dstemplate.rounding import rounded
 from dstemplate.timing.phases import SPIKES
-from dstemplate.timing.shares import PhaseShares
+from dstemplate.timing.shares import CLOCK, PhaseShares
 
 #: A sentence names so many variables at most, each with at least this share.
 _MOST_NAMED, _LEAST_SHARE = 3, 0.15
@@ -19,6 +20,10 @@ _MOST_NAMED, _LEAST_SHARE = 3, 0.15
 _DECISIVE = 0.5
 #: Shares from finite changes are called rough if they may be off by this much.
 _ROUGH = 0.25
+#: Shares above this must be cancelled by others, and a sentence warns of that.
+_CANCELLING = 3
+#: A gate acts one way if four fifths of its share are earned that way, which gives this mean sign.
+_ONE_WAY = 0.6
 #: A parameter is named if its sensitivity is at least this, and this share of the largest.
 _LEAST_SENSITIVITY, _OF_THE_LARGEST = 0.02, 0.2
 #: A pause ends at a bifurcation if the orbit passes it after this share of the pause, and then
@@ -26,8 +31,8 @@ _LEAST_SENSITIVITY, _OF_THE_LARGEST = 0.02, 0.2
 _LATE_IN_PAUSE, _NEAR_BIFURCATION, _PAUSE_SAMPLES = 0.5, 0.05, 2000
 
 SHARES_KEY = (
-    "These percentages are timing shares, which add up to 100% for each duration. A share of 50% "
-    "means that if that variable were 2% faster, the duration would be 1% shorter."
+    "These percentages are timing shares: 50% means that a variable 2% faster makes the duration "
+    "1% shorter. With the negative ones in the table, each duration's add up to 100%."
 )
 #: What each phase is called in a sentence or a table.
 PHASE_NAMES = {
@@ -40,6 +45,7 @@ PHASE_NAMES = {
     "pause": "pause",
     SPIKES: "spikes in a burst",
 }
+_REVERSED = {("a", -1): "de", ("i", 1): "recovery from "}
 _BIFURCATIONS = {
     "fold": "a fold of the fast variables, where their resting state disappears",
     "hopf": "a Hopf bifurcation of the fast variables, where their resting state becomes unstable",
@@ -58,10 +64,10 @@ def phases(result: Explanation) -> Iterator[str]:
         yield f"{oscillator} sets the period, and {result.voltage} has no influence on it."
     elif "cycle" in timing:
         yield f"The period {_set_by(result, timing['cycle'])}."
+    yield from _burst(result) if "burst" in timing else _spike(result)
     if "latency" in timing and result.stimulus != "constant":
         length, causes = _length(result, timing["latency"]), _set_by(result, timing["latency"])
         yield f"The latency of the first spike, {length}, {causes}."
-    yield from _burst(result) if "burst" in timing else _spike(result)
     yield SHARES_KEY
     yield from timing.notes
 
@@ -87,7 +93,11 @@ def controls(result: Explanation) -> Iterator[str]:
         mean = "On average over larger changes" if found.method != "adjoint" else "To first order"
         yield f"{mean}, {listed(effects)}."
     if SPIKES in found.values and (strongest := strongest_controls(result, SPIKES)[:2]):
-        ways = [f"{'rises' if value > 0 else 'falls'} with {name}" for name, value in strongest]
+        by_way = {
+            way: [n for n, x in strongest if (x > 0) == (way == "rises")]
+            for way in ("rises", "falls")
+        }
+        ways = [f"{way} with {listed(names)}" for way, names in by_way.items() if names]
         yield f"The number of spikes in a burst {listed(ways)}."
 
 
@@ -105,11 +115,14 @@ def _spike(result: Explanation) -> Iterator[str]:
     if top := next((timing[name] for name in ("spike", "plateau") if name in timing), None):
         yield from _strokes(result, top)
         level = "at half height" if top.phase == "spike" else "to 90% repolarisation"
-        lasts = f"The {PHASE_NAMES[top.phase]} lasts {_length(result, top)} {level}"
+        is_chosen = result.orbit.period and len(result.spikes) > 1
+        which = "longest " * bool(is_chosen and "interval" not in timing)
+        lasts = f"The {which}{PHASE_NAMES[top.phase]} lasts {_length(result, top)} {level}"
         yield f"{lasts}, which {_set_by(result, top)}."
     if "interval" in timing:
         length, causes = _length(result, timing["interval"]), _set_by(result, timing["interval"])
-        yield f"The interval until the next, {length}, {causes}."
+        is_chosen = result.stimulus == "constant" and result.orbit.period and len(result.spikes) > 1
+        yield f"The {'longest ' * bool(is_chosen)}interval until the next, {length}, {causes}."
 
 
 def _strokes(result: Explanation, top: PhaseShares) -> Iterator[str]:
@@ -170,22 +183,53 @@ def _end_of_pause(result: Explanation, pause: PhaseShares) -> Iterator[str]:
 
 def _set_by(result: Explanation, phase: PhaseShares) -> str:
     """List the largest positive shares, and a large negative one."""
-    ranked = phase.ranked
+    ranked = _with_schemes_pooled(result, phase)
     positive = [item for item in ranked if item[1] > 0]
     named = [positive[0], *(item for item in positive[1:_MOST_NAMED] if item[1] >= _LEAST_SHARE)]
 
-    def phrase(name: str, share: float) -> str:
-        what, names = naming.variable(result, name, phase)
-        if phase.phase == "pause" and names in result.orbit.system.equations:
-            before, after = result.orbit.at(names, phase.start + np.r_[0, phase.duration])
-            if what.startswith("inactivation" if after > before else "activation"):
-                what = f"{'recovery from ' if after > before else 'de'}{what}"
+    def phrase(own: tuple[str, ...], share: float, has_way: bool = True) -> str:
+        what, names = naming.variable(result, own[0], phase)
+        what += "'s time course" * (own == (CLOCK,) and not has_way)
+        if own[1:]:
+            what, names = "the gating of a channel's kinetic scheme", first_few(own)
+        elif has_way and what.startswith(("activation", "inactivation")):
+            what = _REVERSED.get((what[0], _way(result, phase, names)), "") + what
         inside = "; ".join(filter(None, (what and names, f"{_roughly(phase)}{share:.0%}")))
         return f"{what or names} ({inside})"
 
     text = f"is set by {listed([phrase(*item) for item in named])}"
-    against = [item for item in ranked if item[1] <= -2 * _LEAST_SHARE][:1]
-    return text + "".join(f", against {phrase(*item)}" for item in against)
+    for own, share in [item for item in ranked if item[1] <= -2 * _LEAST_SHARE][:1]:
+        text += f", whereas speeding up {phrase(own, share, False)} would lengthen it"
+    if abs(ranked[0][1]) > _CANCELLING:
+        text += (
+            "; such large shares cancel, so it is sensitive and they hold for small changes only"
+        )
+    return text
+
+
+def _with_schemes_pooled(
+    result: Explanation, phase: PhaseShares
+) -> list[tuple[tuple[str, ...], float]]:
+    """Rank the shares. A kinetic scheme's states count as one, since none can speed up alone."""
+    pooled: dict[tuple[str, ...], float] = {}
+    for name, share in phase.ranked:
+        key = (name,) if name in phase.group else naming.scheme(result, name)
+        pooled[key] = pooled.get(key, 0) + share
+    return sorted(pooled.items(), key=lambda item: -abs(item[1]))
+
+
+def _way(result: Explanation, phase: PhaseShares, name: str) -> int:
+    """Say whether a variable earns its share mostly while rising (1) or falling (-1); else 0."""
+    if phase.accumulated is None:
+        change = np.diff(result.orbit.at(name, phase.start + np.r_[0, phase.duration]))[0]
+        return int(np.sign(change)) if phase.phase == "pause" else 0
+    t, earned = (
+        phase.accumulated.t,
+        phase.accumulated.values[:, phase.accumulated.names.index(name)],
+    )
+    parts, ways = np.diff(earned).clip(0), np.sign(np.diff(result.orbit.at(name, t)))
+    mean = float(parts @ ways / parts.sum())
+    return int(np.sign(mean)) if abs(mean) > _ONE_WAY else 0
 
 
 def _roughly(phase: PhaseShares) -> str:

@@ -8,18 +8,24 @@ from __future__ import annotations
 
 import re
 from contextlib import suppress
+from functools import lru_cache
 
 from dstemplate.dominance.decomposition import Decomposition, decompose
 from dstemplate.dominance.inputs import Input
 from dstemplate.errors import InputError, first_few
 from dstemplate.explanation import Explanation
-from dstemplate.system.expressions import ZERO
+from dstemplate.formats.printing import Printer
+from dstemplate.system.dependencies import upstream
+from dstemplate.system.expressions import ZERO, symbol
 from dstemplate.system.kinetics import relaxation
 from dstemplate.system.voltage import voltages
+from dstemplate.templates.gating import linear_blocks, pools
 from dstemplate.timing.shares import CLOCK, PhaseShares
 
 #: Gates are looked for in so many compartments, since each has to be decomposed.
 _MOST_COMPARTMENTS = 4
+#: A term of the voltage equation is quoted up to so many characters.
+_LONGEST_TERM = 40
 #: The usual names of a calcium concentration, and of the A-current or its conductance.
 _CALCIUM = re.compile(r"(.*\.)?(ca(?!n|t|p|m|r)|calc).*", re.IGNORECASE)
 _A_CURRENT = re.compile(r"[ig]?(bar)?_?k?_?a(?![a-z])(.*)|[ig]_?k?a_?bar", re.IGNORECASE)
@@ -40,14 +46,30 @@ def variable(result: Explanation, name: str, phase: PhaseShares | None = None) -
         return "the voltage of another cell or compartment", name
     if is_calcium(result, name):
         return "calcium", name
+    if len(scheme(result, name)) > 1:
+        return "a state of a channel's kinetic scheme", name
     for parts in _compartments(result):
         own = [each for each in parts.inputs.values() if each.variables == (name,)]
         if gates := sorted((e for e in own if e.kind in ("gate", "tied")), key=lambda e: e.kind):
-            term = current(parts, gates[0].currents[0])
-            if gates[0].kind == "tied" and not _steady_rise(result, parts, gates[0]):
+            gate, term = gates[0], current(parts, gates[0].currents[0])
+            if gate.currents[0] in (name, gate.name):  # The current has no name but its gate's.
+                term = "its current"
+            if name in pools(result.orbit.system, parts.voltage):
+                return f"a concentration that acts on {term}", name
+            if gate.kind == "tied" and not _steady_rise(result, parts, gate):
                 return f"the variable behind {term}", name
-            return f"{'in' * _inactivates(result, parts, gates[0])}activation of {term}", name
+            return f"{'in' * _inactivates(result, parts, gate)}activation of {term}", name
     return "", name
+
+
+def scheme(result: Explanation, name: str) -> tuple[str, ...]:
+    """Return the states of the kinetic scheme that a variable belongs to; else that one alone."""
+    system, v = result.orbit.system, result.voltage
+    block = next((own for own in linear_blocks(system, v).values() if name in own), (name,))
+    if len(block) == 1:
+        return block
+    reads = {each: upstream(system, (v,), symbol(each)) for each in block}
+    return tuple(each for each in block if name in reads[each] and each in reads[name])
 
 
 def is_calcium(result: Explanation, name: str) -> bool:
@@ -55,21 +77,23 @@ def is_calcium(result: Explanation, name: str) -> bool:
 
     A bare ``c`` counts if the model has other names that speak of calcium.
     """
-    system = result.orbit.system
+    system, inputs = result.orbit.system, result.scales.decomposition.inputs
     kinetics = relaxation(system, name) if name in system.equations else None
-    inputs = result.scales.decomposition.inputs
     is_gate = name in inputs and inputs[name].kind == "gate"
-    is_voltage_gated = kinetics and system.variables_in(kinetics[0]) <= set(voltages(system))
+    is_gate |= bool(kinetics and system.variables_in(kinetics[0]) <= set(voltages(system)))
+    if is_gate and not any(name in pools(system, each.voltage) for each in _compartments(result)):
+        return False
     if name.lower() == "c":
-        is_named = any("ca" in other.lower() for other in system.parameters)
-        return is_named and not (is_gate or is_voltage_gated)
-    return bool(_CALCIUM.fullmatch(name)) and not is_gate and not name.endswith((".m", ".h"))
+        return any("ca" in other.lower() for other in system.names)
+    return bool(_CALCIUM.fullmatch(name)) and not name.endswith((".m", ".h"))
 
 
 def current(parts: Decomposition, name: str) -> str:
     """Name a current, which the author may have named only by its conductance."""
     if name in ("leak", "stimulus", "bias"):
         return f"the {name}"
+    if name in parts.system.equations:
+        return f"the current of {name}"
     is_own_name = name in parts.system.definitions or f"{name}(" in " ".join(parts.system.names)
     if is_own_name or not (name in parts.system.names or "*" in name):
         return name
@@ -89,7 +113,7 @@ def kind_of_current(result: Explanation, voltage: str, name: str) -> str:
         return "the applied current" if is_steady else "the stimulus" * is_timed
     if kinds == {"coupling"}:
         return "the coupling"
-    if kinds == {"leak"}:
+    if kinds == {"leak"} and parts.system.value(parts.currents[name].conductance) > 0:
         leaks = [each for each in parts.inputs.values() if each.kind == "leak"]
         return "the leak" if len(leaks) == 1 else "a constant conductance"
     inactivates = any(_inactivates(result, parts, each) for each in inputs)
@@ -100,12 +124,17 @@ def kind_of_current(result: Explanation, voltage: str, name: str) -> str:
 def parameter(result: Explanation, name: str) -> str:
     """Name a conductance or a drive, with the kind of its current if that has a name."""
     assert result.sensitivities is not None
-    (voltage, own), *others = result.sensitivities.scales[name].currents
+    scale, system = result.sensitivities.scales[name], result.orbit.system
+    (voltage, own), *others = scale.currents
     if not others and (kind := kind_of_current(result, voltage, own)):
         return kind if kind.endswith(name) else f"{kind} ({name})"
+    if scale.term is not None and not any(n.partition("(")[0] == name for n in system.definitions):
+        text = Printer()(scale.term)  # The name is ours, so the author needs to see the term.
+        return f"the term {text[:_LONGEST_TERM]}{'...' * (len(text) > _LONGEST_TERM)} ({name})"
     return name
 
 
+@lru_cache(maxsize=1)
 def _compartments(result: Explanation) -> list[Decomposition]:
     found = [result.scales.decomposition]
     others = [name for name in voltages(result.orbit.system) if name != result.voltage]
@@ -125,8 +154,9 @@ def _steady_rise(result: Explanation, parts: Decomposition, gate: Input) -> floa
 
 
 def _inactivates(result: Explanation, parts: Decomposition, gate: Input) -> bool:
-    """Test whether depolarisation closes a gate of a current that it opens by another gate."""
+    """Test whether depolarisation closes a gate of a current that it opens in another way."""
     if not _steady_rise(result, parts, gate) < 0:
         return False
-    others = (parts.inputs[name] for name in parts.currents[gate.currents[0]].inputs)
-    return any(_steady_rise(result, parts, other) > 0 for other in others)
+    own = parts.currents[gate.currents[0]]
+    others = (parts.inputs[name] for name in own.inputs)
+    return own.linearised or any(_steady_rise(result, parts, other) > 0 for other in others)

@@ -42,7 +42,7 @@ def answer(result: Explanation) -> list[str]:
 
 def details(result: Explanation) -> list[str]:
     """Return a paragraph each on the dominant inputs, and on the template's rules."""
-    return _paragraphs(result, _dominance, verdict)
+    return _paragraphs(result, _dominance, verdict, _hybrid_failure)
 
 
 def findings(result: Explanation) -> list[str]:
@@ -76,6 +76,7 @@ def _dominance(result: Explanation) -> Iterator[str]:
         yield f"Leaving out the rapidly equilibrating gates, which only follow {v}: {slow_leaders}."
     if static:
         yield f"{'It' if moving else v} is most sensitive to {_by_phase(result, static)}."
+    yield from result.scales.notes
 
 
 def _by_phase(result: Explanation, shares: Mapping[str, Mapping[str, float]]) -> str:
@@ -93,12 +94,16 @@ def _by_phase(result: Explanation, shares: Mapping[str, Mapping[str, float]]) ->
     )
 
 
+def _hybrid_failure(result: Explanation) -> Iterator[str]:
+    if result.comparison and not result.comparison.completed:
+        yield f"The hybrid fails: {result.comparison.reason.rstrip('.')}."
+
+
 def _caveats(result: Explanation) -> Iterator[str]:
     yield from voltage_caveats(result)
     for note in filter(None, (result.orbit.reason, *result.orbit.notes)):
         is_name = note.split()[0] in result.system.names
         yield f"{note}." if is_name else f"{note[0].upper()}{note[1:]}."
-    yield from result.scales.notes
 
 
 def leaders(result: Explanation) -> TextTable:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from dstemplate.explanation import Explanation
 from dstemplate.report import naming
 from dstemplate.report.mechanism import PHASE_NAMES
-from dstemplate.report.phrases import amount
+from dstemplate.report.phrases import amount, listed
 
 #: A table has so many rows at most, and none whose entries would all round to 0.
 _MOST_ROWS, _LEAST_SHOWN = 10, 0.005
@@ -32,10 +32,18 @@ def shares(result: Explanation) -> TextTable:
         cells = (f"{column[key]:z.0%}" if key in column else "-" for column in columns)
         if sizes[key] >= _LEAST_SHOWN:
             rows.append((*reversed(naming.variable(result, key[0], phase)), *cells))
-    header = [f"{PHASE_NAMES[p.phase]}, {amount(result, p.duration, 't')}" for p in phases]
+    header = [PHASE_NAMES[each.phase] for each in phases]
+    rows[:0] = (
+        [("", "duration", *(amount(result, p.duration, "t") for p in phases))] if rows else []
+    )
     note = "A negative share means that a faster variable makes the duration longer."
     if finite := [PHASE_NAMES[each.phase] for each in phases if each.method != "adjoint"]:
-        note += f" For the {' and the '.join(finite)} these are means over changes of 10 to 25%."
+        note += f" For the {listed(finite)}, these are means over changes of 10 to 25%."
+    if "period" in header and header[1:]:
+        note += (
+            " For the period a variable is sped up throughout, but for a phase only during it, so "
+            "the columns may differ."
+        )
     return TextTable("Timing shares", ("variable", "what it is", *header), rows, note)
 
 

@@ -9,12 +9,14 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from os import PathLike
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from dstemplate.checks import check_positive, check_tolerance
 from dstemplate.errors import IntegrationError, ModelWarning
+from dstemplate.formats.loading import load
 from dstemplate.rhythm.long_runs import recorded_run, run_protocol
 from dstemplate.rhythm.search import AttractorSearch
 from dstemplate.rhythm.trains import spike_train
@@ -23,6 +25,8 @@ from dstemplate.simulation.forcing import forcing
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.system import System, check_system
 from dstemplate.system.timers import with_timers
+
+Subject: TypeAlias = Orbit | System | str | PathLike[str]
 
 #: Each repetition is this many times tighter, down to what double precision allows.
 _TIGHTER, _TIGHTEST = 1000, 1e-14
@@ -85,6 +89,11 @@ def limit_cycle(system: System, *, tol: float = 1e-9, effort: float = 1.0) -> Or
     if warning:
         warnings.warn(f"{system.name}: {warning}", ModelWarning, stacklevel=2)
     return orbit
+
+
+def orbit_of(subject: Subject) -> Orbit:
+    """Return an orbit as it is given, or a model's attractor."""
+    return subject if isinstance(subject, Orbit) else limit_cycle(load(subject))
 
 
 class _Result(NamedTuple):

@@ -11,10 +11,10 @@ import numpy as np
 from dstemplate.dominance.parameters import CurrentScale, current_scales
 from dstemplate.errors import InputError, IntegrationError
 from dstemplate.geometry.branches import slow_variables
-from dstemplate.rhythm.attractors import limit_cycle
+from dstemplate.rhythm.attractors import Subject, orbit_of
 from dstemplate.rhythm.search import AttractorSearch
 from dstemplate.rhythm.trains import normalise_orbit_sign
-from dstemplate.simulation.orbit import Orbit, check_orbit
+from dstemplate.simulation.orbit import Orbit
 from dstemplate.simulation.run import simulate
 from dstemplate.system.expressions import ZERO, symbol
 from dstemplate.system.system import System
@@ -189,14 +189,11 @@ def _kind(orbit: Orbit) -> str | None:
     return "spiking" if orbit.period and orbit.activity == "rest" else orbit.activity
 
 
-def changes_for(subject: Orbit | System, threshold: float | None = None) -> Changes:
+def changes_for(subject: Subject, threshold: float | None = None) -> Changes:
     """Return the Changes of an orbit, or of a model's attractor, with depolarisation positive."""
-    if isinstance(subject, System):
-        subject = limit_cycle(subject)
-    check_orbit(subject)
     if threshold is not None and not math.isfinite(threshold):
         raise InputError(f"the threshold must be a finite number, not {threshold}")
-    return _changes(subject, threshold)
+    return _changes(orbit_of(subject), threshold)
 
 
 @lru_cache(maxsize=2)

@@ -11,6 +11,8 @@ import numpy as np
 #: The change by which a derivative is tested. A derivative passes if it lies between the slopes to
 #: either side, which curvature cannot upset, or within these absolute and relative errors of that.
 _TEST_FACTOR, _ABSOLUTE_ERROR, _RELATIVE_ERROR = 1.05, 0.05, 0.2
+#: Even where only one side keeps the rhythm, it may not be this many times as steep as that side.
+_STEEPER = 3
 #: Where every other change abolishes the rhythm, this smaller one is tried.
 _SMALL_FACTOR = 1.02
 
@@ -44,7 +46,8 @@ def describes_finite_changes(derivative: float, duration_at: Callable[[float], f
         return False
     usual, factors = duration_at(1.0), (_TEST_FACTOR, 1 / _TEST_FACTOR)
     slopes = [math.log(duration_at(by) / usual) / math.log(by) for by in factors]
-    if not all(map(math.isfinite, slopes)):
-        return True
+    known = [slope for slope in slopes if math.isfinite(slope)]
     slack = _ABSOLUTE_ERROR + _RELATIVE_ERROR * abs(derivative)
-    return min(slopes) - slack <= derivative <= max(slopes) + slack
+    if known and abs(derivative) > _STEEPER * max(map(abs, known)) + slack:
+        return False
+    return len(known) < len(slopes) or min(known) - slack <= derivative <= max(known) + slack

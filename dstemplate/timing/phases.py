@@ -10,19 +10,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from dstemplate.errors import InputError
+from dstemplate.errors import InputError, did_you_mean
 from dstemplate.rhythm.bursting import PAUSE_RATIO, Bursts, bursts, mean_rhythm
 from dstemplate.rhythm.monodromy import jump_times
 from dstemplate.rhythm.trains import Spikes, spike_train, timing_peaks, voltage_samples
 from dstemplate.simulation.feedback import feedback
 from dstemplate.simulation.forcing import forcing
 from dstemplate.simulation.orbit import Orbit
-from dstemplate.simulation.roots import bracketed_roots
 from dstemplate.system.evaluation import Array
 from dstemplate.system.voltage import find_voltage
 
@@ -38,12 +37,16 @@ _BESIDE_JUMP, _LEAST_STEP = 1e-7, 1e-3
 _DIRECT_STEP = 1e-4
 #: A spike has repolarised within so many of its widths.
 _WHOLE_SPIKE = 4
+#: A plateau that outlasts its burst's spikes ends at this share of the voltage's range.
+_BURST_LEVEL = 1 / 3
 #: In a changed burst, an interval is still no pause up to this multiple of the longest before.
 _LONGER_INTERVAL = 1.5
 _COMPLEX_PATTERNS = ("mixed-mode oscillation", "plateau with afterdepolarisations")
 
 #: The name under which a burst's number of spikes stands among the durations.
 SPIKES = "spikes"
+
+T = TypeVar("T")
 
 
 class Phase(NamedTuple):
@@ -58,6 +61,14 @@ class Phase(NamedTuple):
         return self.end - self.start
 
 
+def phase_entry(table: Mapping[str, T], name: str) -> T:
+    """Look up a phase by a name that a user wrote. ``period`` stands for ``cycle``."""
+    if (key := "cycle" if name == "period" else name) not in table:
+        hint = did_you_mean(str(name), table) or f" It has {', '.join(table)}."
+        raise InputError(f"this orbit has no phase '{name}'.{hint}")
+    return table[key]
+
+
 class OrbitPhases:
     """The phases of a reference orbit, with the criteria that find them on changed runs.
 
@@ -66,7 +77,8 @@ class OrbitPhases:
         main: The phase that best sums up the activity. That is the cycle, unless a stimulus sets
             the period.
         is_free: Whether the orbit is a cycle that no stimulus paces.
-        level: The voltage at which the spike or the plateau ends.
+        level: The voltage at which the spike or the plateau ends. In a burst it is NaN, unless the
+            burst goes on as a plateau after its last spike.
     """
 
     def __init__(self, orbit: Orbit, threshold: float | None = None) -> None:
@@ -94,6 +106,12 @@ class OrbitPhases:
         is_train = len(train) > 2
         ranked = [n for n in by_rank if n in self.own and (n != "interval" or is_train)]
         self.main = (ranked or list(self.own))[0]
+
+    @property
+    def stimuli_a_cycle(self) -> int:
+        """How many periods of the stimulus the cycle takes; 0 unless the cell is paced."""
+        periods = self.orbit.period, self.stimulus.period
+        return round(periods[0] / periods[1]) if periods[0] and periods[1] else 0
 
     @property
     def is_simple(self) -> bool:
@@ -127,7 +145,9 @@ class OrbitPhases:
             grouped = bursts(train)
             found[SPIKES] = float(len(grouped.trains[self._typical_burst(grouped.counts)]))
             if self.is_free:
-                length = float(np.nanmean(grouped.durations + _last_widths(grouped)))
+                length = float(
+                    np.nanmean(grouped.durations + self._burst_ends(orbit, grouped) - grouped.ends)
+                )
                 found |= {"burst": length, "pause": grouped.period - length}
                 found[SPIKES] = grouped.spikes_per_burst
         return found
@@ -146,6 +166,8 @@ class OrbitPhases:
         if not len(gaps := np.flatnonzero(rises - falls > longest)):
             return math.nan
         last = gaps[0]
+        if name == "burst" and math.isfinite(self.level):
+            return self._fall(run, float(np.r_[run.start, times][last])) - run.start
         if name == "burst":
             return float(falls[last] - run.start) or math.nan
         return float(rises[last] - falls[last]) if last < len(times) else math.nan
@@ -168,7 +190,9 @@ class OrbitPhases:
             if not np.isfinite(grouped.counts).any():
                 return
             k = self._typical_burst(grouped.counts)
-            onset, end = float(grouped.onsets[k]), float(grouped.ends[k] + _last_widths(grouped)[k])
+            onset, end = float(grouped.onsets[k]), float(self._burst_ends(orbit, grouped)[k])
+            if not math.isfinite(end):
+                return
             yield Phase("burst", onset, end)
             if math.isfinite(grouped.periods[k]) and self.stimulus.kind != "periodic":
                 yield Phase("pause", end, onset + float(grouped.periods[k]))
@@ -187,11 +211,14 @@ class OrbitPhases:
             yield Phase("interval", end, start + float(train.intervals[k]))
 
     def _typical_spike(self, train: Spikes) -> int:
-        """Choose a burst, or a spike: that before a cycle's longest interval, or a middle one."""
+        """Choose a burst or a spike: the widest beat, one before a long interval, or a mid one."""
         if self.bursts:
             return self._typical_burst(bursts(train).counts)
         if train.period:
-            return int(train.intervals.argmax() if self.is_free else train.intervals.argmin())
+            if self.is_free:
+                return int(train.intervals.argmax())
+            is_beats = len(train) <= self.stimuli_a_cycle
+            return int(train.widths.argmax() if is_beats else train.intervals.argmin())
         return max(len(train) - 2, 0) // 2
 
     def _typical_burst(self, counts: Array) -> int:
@@ -201,7 +228,7 @@ class OrbitPhases:
         """Tell a plateau from a spike, and return the level at which it ends."""
         orbit, k = self.orbit, self._index
         if self.bursts:
-            return "spike", math.nan
+            return "spike", self._plateau_level(train)
         half = float(orbit.at(self.voltage, train.times[k]))
         if self._threshold is not None or not train.widths[k]:
             return "spike", half
@@ -215,21 +242,39 @@ class OrbitPhases:
                 return "plateau", float(levels[k])
         return "spike", half
 
+    def _plateau_level(self, train: Spikes) -> float:
+        """Return the level that ends a burst whose spikes fade on a plateau; else NaN."""
+        grouped, k, v = bursts(train), self._index, self.orbit[self.voltage]
+        level = float(v.min() + _BURST_LEVEL * np.ptp(v))
+        end = float(grouped.ends[k] + _last_widths(grouped)[k])
+        lingers = self._falls(self.orbit, np.array([end]), level)[0] - end
+        is_before_next = not end + lingers > grouped.onsets[k] + grouped.periods[k]
+        is_long = lingers > _LONGER_INTERVAL * np.diff(grouped.trains[k]).max()
+        is_high = self.orbit.at(self.voltage, end + np.nan_to_num(lingers) / 2) > level
+        return level if is_long and is_high and is_before_next else math.nan
+
+    def _burst_ends(self, orbit: Orbit, grouped: Bursts) -> Array:
+        """Return when each burst's last spike has fallen, or the plateau after it."""
+        ends = grouped.ends + _last_widths(grouped)
+        return ends if math.isnan(self.level) else self._falls(orbit, grouped.ends, self.level)
+
     def _fall(self, orbit: Orbit, after: float) -> float:
-        """Find when the voltage next falls through ``level``; NaN if it never does."""
-        t = orbit.grid()
-        t = np.sort(after + (t[:-1] - after) % orbit.period) if orbit.period else t[t >= after]
-        above = orbit.at(self.voltage, t) >= self.level
-        if not len(before := np.flatnonzero(above[:-1] & ~above[1:])[:1]):
-            return math.nan
-        ends = t[before], t[before + 1]
-        return float(bracketed_roots(lambda t: orbit.at(self.voltage, t) - self.level, *ends)[0])
+        return float(self._falls(orbit, np.array([after]), self.level)[0])
+
+    def _falls(self, orbit: Orbit, after: Array, level: float) -> Array:
+        """Find when the voltage next falls through a level after each time; NaN if never."""
+        falls = orbit.crossings(self.voltage, level, -1)
+        if orbit.period and len(falls):
+            return after + ((falls - after[:, None]) % orbit.period).min(axis=1)
+        return np.append(falls, np.nan)[falls.searchsorted(after)]
 
     def _latency(self, orbit: Orbit, train: Spikes) -> Phase | None:
         """Time the first spike from the depolarising step before it, or from the model's start."""
         steps, signs = self._steps(orbit)
         onsets, period = steps[signs > 0], orbit.period
-        first = float(train.times[(train.intervals.argmax() + 1) % len(train) if period else 0])
+        k = int(train.intervals.argmax() + 1) % len(train) if period else 0
+        is_beats = period and not self.bursts and len(train) <= self.stimuli_a_cycle
+        first = float(train.times[self._typical_spike(train) if is_beats else k])
         onsets = first - (first - onsets) % period if period else onsets[onsets < first]
         if len(onsets):
             return Phase("latency", float(onsets.max()), first)
@@ -285,8 +330,10 @@ def apd90(orbit: Orbit, voltage: str, train: Spikes) -> tuple[Array, Array]:
     baselines = orbit.at(voltage, train.troughs[:, 0])
     levels = baselines + _APD_LEVEL * (train.peaks - baselines)
     durations = np.full(len(train), np.inf)
-    for k, level in enumerate(levels):
-        first, last = t.searchsorted(times[k] + np.array([0, train.troughs[k, 1] - train.times[k]]))
+    if train.period:  # The last may repolarise in the next period.
+        t, v = np.r_[t, t[1:] + train.period], np.r_[v, v[1:]]
+    for k, (level, interval) in enumerate(zip(levels, [*train.intervals, np.inf], strict=False)):
+        first, last = t.searchsorted(times[k] + np.array([0, interval]))
         if len(below := first + np.flatnonzero(v[first : last + 1] < level)):
             pair = [below[0], below[0] - 1]
             durations[k] = np.interp(level, v[pair], t[pair]) - times[k]

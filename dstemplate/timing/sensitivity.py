@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from dstemplate.dominance.parameters import CurrentScale
-from dstemplate.errors import InputError, did_you_mean
+from dstemplate.errors import InputError
+from dstemplate.rhythm.attractors import Subject
 from dstemplate.simulation.discontinuities import switches_in
 from dstemplate.simulation.orbit import Orbit
-from dstemplate.system.system import System
 from dstemplate.timing.adjoints import Accumulated
 from dstemplate.timing.changes import Changes, changes_for
 from dstemplate.timing.differences import describes_finite_changes, mean_slope
-from dstemplate.timing.phases import SPIKES
+from dstemplate.timing.phases import SPIKES, phase_entry
 from dstemplate.views import Viewable
 
 if TYPE_CHECKING:
@@ -61,10 +61,7 @@ class Sensitivities(Viewable):
 
     def __getitem__(self, phase: str) -> Mapping[str, float]:
         """Return one phase's sensitivities, by parameter."""
-        if phase not in self.values:
-            hint = did_you_mean(str(phase), self.values) or f" It has {', '.join(self.values)}."
-            raise InputError(f"this orbit has no phase '{phase}'.{hint}")
-        return self.values[phase]
+        return phase_entry(self.values, phase)
 
     def ranked(self, phase: str | None = None) -> list[tuple[str, float]]:
         """List the parameters that have a value for a phase, the largest in magnitude first."""
@@ -78,14 +75,14 @@ class Sensitivities(Viewable):
         return pandas.DataFrame(self.values).rename_axis("parameter")
 
 
-def sensitivities(orbit: Orbit | System, *, threshold: float | None = None) -> Sensitivities:
+def sensitivities(orbit: Subject, *, threshold: float | None = None) -> Sensitivities:
     """Find how the period and each phase depend on each maximal conductance and drive.
 
     The parameters are found from the voltage equations, and one that is 0 is left out. A current
     that is written with numbers alone is scaled in the voltage equation, under its own name.
 
     Args:
-        orbit: An Orbit, or a System, whose ``limit_cycle`` is taken.
+        orbit: An Orbit, or a model, whose ``limit_cycle`` is taken.
         threshold: The voltage above which the cell is in a spike, as for ``timing_shares``.
     """
     changes = changes_for(orbit, threshold)

@@ -18,12 +18,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dstemplate.errors import InputError, did_you_mean
+from dstemplate.errors import InputError
+from dstemplate.rhythm.attractors import Subject
 from dstemplate.simulation.orbit import Orbit
-from dstemplate.system.system import System
 from dstemplate.timing.adjoints import SUM_ERROR, Accumulated
 from dstemplate.timing.changes import Changes, changes_for, rate_of
 from dstemplate.timing.differences import describes_finite_changes, mean_slope
+from dstemplate.timing.phases import phase_entry
 from dstemplate.views import Viewable
 
 if TYPE_CHECKING:
@@ -113,11 +114,7 @@ class TimingShares(Viewable):
 
     def __getitem__(self, phase: str) -> PhaseShares:
         """Return the shares of one phase."""
-        known = {each.phase: each for each in self.phases}
-        if phase not in known:
-            hint = did_you_mean(str(phase), known) or f" It has {', '.join(known)}."
-            raise InputError(f"this orbit has no phase '{phase}'.{hint}")
-        return known[phase]
+        return phase_entry({each.phase: each for each in self.phases}, phase)
 
     def to_pandas(self) -> pandas.DataFrame:
         """Tabulate the shares, with a row for each phase. A group has a column of its own."""
@@ -131,14 +128,14 @@ class TimingShares(Viewable):
         return pandas.DataFrame.from_dict(rows, orient="index").rename_axis("phase")
 
 
-def timing_shares(orbit: Orbit | System, *, threshold: float | None = None) -> TimingShares:
+def timing_shares(orbit: Subject, *, threshold: float | None = None) -> TimingShares:
     """Find each variable's share of the period, and of each phase of a cycle or a response.
 
     For the cycle, a rate is changed throughout. For a phase it is changed during that phase alone,
     which begins in its usual state.
 
     Args:
-        orbit: An Orbit, or a System, whose ``limit_cycle`` is taken.
+        orbit: An Orbit, or a model, whose ``limit_cycle`` is taken.
         threshold: The voltage above which the cell is in a spike. By default a spike is timed at
             half its height, and a plateau until 90% repolarisation.
     """

@@ -94,5 +94,5 @@ def test_hidden_variables_that_still_act_are_named():
     cell = dst.load("hodgkin-huxley")
     hybrid = build(cell, Template(motifs, ways))
     assert hybrid.indirect == {"h": ("switching rule",), "n": ("frozen value",)}
-    assert "n through a value that is frozen anew" in hybrid.indirect_effects
+    assert "n (its value is sampled anew" in hybrid.indirect_effects
     assert build(cell, Template(motifs[:1])).indirect == {}

@@ -21,7 +21,7 @@ from dstemplate.report.page.maths import listing, symbol_colours
 from dstemplate.report.page.motifs import cards, graph
 from dstemplate.report.phrases import amount, frequency
 from dstemplate.report.timeline import Timeline
-from dstemplate.report.trust import PREDICTIONS_KEY
+from dstemplate.report.trust import PREDICTIONS_KEY, is_barely_reduced
 
 #: The table shows so many epochs, of the thousands that a burst may have; epochs.csv has all.
 _MOST_EPOCHS = 150
@@ -99,6 +99,8 @@ def _badges(result: Explanation) -> Iterator[Badge]:
         verdict, tone = verdicts[tested.predicts]
         score = f"{tested.right} of {len(tested.unseen)} changes right" * bool(tested.unseen)
         size = f"{max(comparison.hybrid.dimensions.values())} of {result.acting} variables"
+        if tested.predicts and is_barely_reduced(result):
+            verdict, tone = "barely reduced", ""
         yield Badge(f"Reduced model, {size}", verdict, score, tone)
 
 

@@ -8,6 +8,7 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dstemplate.errors import InputError
 from dstemplate.report.style import PAGE, SETTINGS
 
 
@@ -23,6 +24,10 @@ def plot(result: object, ax: Axes | None = None, **options: Any) -> Axes:
         from matplotlib import pyplot
 
         _, ax = pyplot.subplots(layout="constrained")
+    elif not isinstance(ax, Axes):
+        raise InputError(
+            f"plot takes matplotlib axes first, and then options by name; not {ax!r:.60}"
+        )
     draw(result, ax, **options)
     return ax
 
