@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from dstemplate.errors import InputError
+from dstemplate.errors import Error
 from dstemplate.hybrid.build import build
 from dstemplate.hybrid.convergence import run_to_convergence
 from dstemplate.hybrid.model import Hybrid
@@ -181,9 +181,18 @@ def predict(
     ``switches`` says whether the hybrid should keep switching, so that a long wait is a deadlock.
     """
     try:
-        changes = changes_for(full)
-    except InputError as error:
-        return Predictions(reason=error.message)
+        return _predictions(hybrid, changes_for(full), full, switches, seen)
+    except Error as error:  # What has been measured on the unchanged orbit still stands.
+        return Predictions(reason=str(error).rstrip("."))
+
+
+def _predictions(
+    hybrid: Hybrid, changes: Changes, full: Orbit, switches: bool, seen: Sequence[tuple[str, float]]
+) -> Predictions:
+    if changes.orbit is not full:
+        return Predictions(
+            reason="its model counts depolarisation as negative; explain handles that"
+        )
     phase = tested_phase(changes)
     model = ChangedHybrid(hybrid, changes, phase, switches)
     if model.failure:
