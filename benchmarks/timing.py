@@ -24,12 +24,17 @@ def measure() -> Iterator[Result]:
         yield Result(
             f"timing of {name}, in limit cycles", timing / cycle, at_most=20, detail=detail
         )
-    costs = {4 * count: _costs(_cable(count))[1] for count in COMPARTMENTS}
-    growth = max(math.log(b / a) / math.log(m / n) for (n, a), (m, b) in pairwise(costs.items()))
-    detail = "; ".join(
-        f"{variables} variables {seconds:.3g} s" for variables, seconds in costs.items()
-    )
-    yield Result("timing of a cable: power of the variables", growth, at_most=1, detail=detail)
+    for what, build in (
+        ("a cell with a dendrite", _with_dendrite),
+        ("a chain of pacemakers", _chain),
+    ):
+        systems = map(build, COMPARTMENTS)
+        costs = {len(system.variables): _costs(system)[1] for system in systems}
+        powers = (math.log(b / a) / math.log(m / n) for (n, a), (m, b) in pairwise(costs.items()))
+        detail = "; ".join(f"{count} variables {seconds:.3g} s" for count, seconds in costs.items())
+        yield Result(
+            f"timing of {what}: power of the variables", max(powers), at_most=1, detail=detail
+        )
 
 
 def _costs(system: dst.System) -> tuple[float, float]:
@@ -48,7 +53,13 @@ def _costs(system: dst.System) -> tuple[float, float]:
     )
 
 
-def _cable(count: int) -> dst.System:
-    """A chain of firing Hodgkin-Huxley compartments, each of which has parameters of its own."""
+def _chain(count: int) -> dst.System:
+    """A chain of Hodgkin-Huxley compartments that all fire, each with parameters of its own."""
     coupling = dst.networks.gap_junction(0.5)
     return dst.networks.network(dst.load("hodgkin-huxley"), networkx.path_graph(count), coupling)
+
+
+def _with_dendrite(count: int) -> dst.System:
+    """The same chain with only its first compartment driven, and too little sodium in the rest."""
+    dendrite = {name: x for k in range(1, count) for name, x in ((f"I_{k}", 0), (f"gNa_{k}", 20))}
+    return _chain(count).set(dendrite, I_0=20)

@@ -32,7 +32,7 @@ _LATE_IN_PAUSE, _NEAR_BIFURCATION, _PAUSE_SAMPLES = 0.5, 0.05, 2000
 
 SHARES_KEY = (
     "These percentages are timing shares: 50% means that a variable 2% faster makes the duration "
-    "1% shorter. With the negative ones in the table, each duration's add up to 100%."
+    "1% shorter. With the negative ones in the table, they add up to 100% for each duration."
 )
 #: What each phase is called in a sentence or a table.
 PHASE_NAMES = {

@@ -110,7 +110,8 @@ def _sparse_steps(
     for _, entries in _slopes(orbit, columns, early, late, 3 * len(rows)):
         for slopes in entries:
             values = np.r_[(-_WEIGHTS[..., None] * slopes).ravel(), ones]
-            yield SparseStep(splu(csc_array((values, where))))
+            # Wide panels only pay for dense factors, and these stay sparse.
+            yield SparseStep(splu(csc_array((values, where)), relax=1, panel_size=1))
 
 
 def _slopes(
