@@ -304,5 +304,5 @@ def _point(
 ) -> TradeOffPoint:
     kinds = zip(*(found.errors or [FAILED]), strict=True)
     worst = TraceErrors(*(max(values, key=abs) for values in kinds))
-    verdicts = found.score.fit <= 1, problem.training.passes(candidate)
+    verdicts = found.score.fit <= 1, found.predicts_seen
     return TradeOffPoint(problem.size(candidate), switches, found.template, worst, *verdicts)

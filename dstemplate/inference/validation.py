@@ -31,6 +31,7 @@ class Validation(NamedTuple):
     comparisons: tuple[Comparison, ...] = ()
     errors: tuple[TraceErrors, ...] = ()
     score: Score = REJECTED
+    predicts_seen: bool | None = None
 
 
 def validate(
@@ -57,7 +58,8 @@ def validate(
     score = problem.training.added(candidate, fit)
     seen = map(problem.training.changes_of, range(len(orbits)))
     comparisons = tuple(replace(c, seen=own) for c, own in zip(comparisons, seen, strict=True))
-    return Validation(template, matches, comparisons, errors, score)
+    passes = problem.training.passes(candidate)
+    return Validation(template, matches, comparisons, errors, score, passes)
 
 
 def with_domains(problem: Problem, candidate: Candidate, bare: Validation) -> Validation:

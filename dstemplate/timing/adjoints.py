@@ -1,7 +1,7 @@
 """Timing by adjoints: one backward solution gives the effect of every variable and parameter.
 
 A phase that ends at a level of the voltage has the *local timing response* η, which obeys the
-adjoint equation backward from ``η = e_V / V'`` at that end (Wang, Gill, Chiel and Thomas, 2021).
+adjoint equation backward from ``η = e_V / V'`` at that end (Wang, Gill, Chiel and Thomas).
 A kick δx shortens the phase by η · δx. For the whole cycle, η is the phase response Z.
 
 A lasting change of a parameter also moves the state in which a phase begins. Its effect is found
