@@ -123,7 +123,7 @@ def test_a_long_run_makes_a_small_page_with_all_its_spikes(squid, page_of):
 def test_an_inferred_template_comes_with_its_trade_off(squid, page_of):
     found = dst.explain("wang-buzsaki", template="infer", budget=5, report=False)
     (section,) = re.findall('(?s)<section id="trade-off">.*?</section>', page_of(found))
-    assert found.inference.verdict in words(section)
+    assert found.inference.fit in words(section)
     assert "<td>chosen</td>" in section
     assert 'id="trade-off"' not in page_of(squid)
 
