@@ -42,6 +42,9 @@ INFER = "infer"
 #: A hybrid's test takes ten times the work of its orbit or more. Beyond this many steps times
 #: variables that is minutes, so it is made only on request.
 _MOST_WORK = 3e6
+#: A burst is timed by dozens of changed cycles, each of which takes seconds beyond this many steps
+#: times variables.
+_LARGEST_TIMED_BURST = 2e5
 #: A fast-slow diagram is drawn for so many variables at most, beyond which it takes many seconds.
 _MOST_DISSECTED = 40
 
@@ -159,8 +162,15 @@ def _has_phases(found: Explanation) -> bool:
 
 def _timed(found: Explanation) -> Explanation:
     """Add the timing shares and the sensitivities, and dissect a burst."""
-    orbit, timing = found.orbit, timing_shares(found.orbit)
-    changes = changes_for(orbit)
+    orbit, changes = found.orbit, changes_for(found.orbit)
+    is_large = changes.phases.bursts and orbit.y.size > _LARGEST_TIMED_BURST
+    if is_large and changes.unchanged.y.size > _LARGEST_TIMED_BURST:
+        omission = (
+            "What sets the timing was not measured, since that takes minutes for so large a burst; "
+            "dstemplate.timing_shares and dstemplate.sensitivities do it."
+        )
+        return dataclasses.replace(found, omissions=(*found.omissions, omission))
+    timing = timing_shares(orbit)
     found = dataclasses.replace(found, timing=timing, pacemaker=tuple(pacemaker(changes)))
     found = dataclasses.replace(
         found, sensitivities=sensitivities(orbit) if changes.scales else None

@@ -231,3 +231,9 @@ def test_the_states_of_a_kinetic_scheme_are_named_as_one(cases):
     assert "the gating of a channel's kinetic scheme (" in str(
         explained(cases / "markov_sodium.ode")
     )
+
+
+def test_a_burst_too_large_to_time_says_so(cases, monkeypatch):
+    monkeypatch.setattr("dstemplate.pipeline._LARGEST_TIMED_BURST", 100)
+    found = explained(cases / "butera.ode")
+    assert found.timing is None and "What sets the timing was not measured" in str(found)
