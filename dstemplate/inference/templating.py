@@ -77,9 +77,8 @@ def domain_rules(problem: Problem, candidate: Candidate) -> list[list[Rule]]:
     rules = list(dict.fromkeys(r for each in claims for listed in each.values() for r in listed))
     least = np.min([_least_margins(problem, on, candidate, rules) for on in problem.references], 0)
     for on in (each.reference for each in problem.training.seen):
-        if not problem.budget.can_validate(
-            1
-        ):  # A rule that is not tested on them all may be a false one.
+        # A rule that is not tested on them all may be a false one.
+        if not problem.budget.can_validate(1):
             return []
         if on.sequences.intervals(candidate.graph) is not None:
             least = np.minimum(

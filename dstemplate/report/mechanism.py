@@ -11,7 +11,7 @@ from dstemplate.explanation import Explanation
 from dstemplate.report import naming
 from dstemplate.report.phrases import amount, duration, listed
 from dstemplate.rounding import rounded
-from dstemplate.timing.phases import SPIKES
+from dstemplate.timing.phases import ACTIVE_PHASES, SPIKES
 from dstemplate.timing.shares import CLOCK, PhaseShares
 
 #: A sentence names so many variables at most, each with at least this share.
@@ -79,7 +79,7 @@ def controls(result: Explanation) -> Iterator[str]:
     main = found.main
     if main == "cycle" and not strongest_controls(result, main):
         yield "No conductance or drive of the membrane moves the period."
-        main = next((name for name in ("burst", "plateau", "spike") if name in found.values), main)
+        main = next((name for name in ACTIVE_PHASES if name in found.values), main)
     if strongest := strongest_controls(result, main):
         what = "period" if main == "cycle" else f"duration of the {PHASE_NAMES[main]}"
         what = PHASE_NAMES[main] if main in ("interval", "latency") else what

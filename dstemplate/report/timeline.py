@@ -117,9 +117,9 @@ def decimate(values: Array, most: int) -> np.ndarray:
     )
 
 
-def _trace(orbit: Orbit, voltage: str, t: Array) -> Series:
+def _trace(orbit: Orbit, voltage: str, t: Array, most: int = _MOST_POINTS) -> Series:
     v = evaluate(orbit, [symbol(voltage)], t)[:, 0]
-    kept = decimate(v, _MOST_POINTS)
+    kept = decimate(v, most)
     return Series(t[kept], v[kept])
 
 
@@ -170,7 +170,4 @@ def _shares(scales: Dominance, kind: str, t: Array) -> Shares:
 
 def sampled(orbit: Orbit, quantity: str, span: tuple[float, float], most: int) -> Series:
     """Sample a quantity over a span, at about ``most`` times or fewer, which keep its extrema."""
-    t = _periodic_grid(orbit, 0.0, *span)
-    values = evaluate(orbit, [symbol(quantity)], t)[:, 0]
-    kept = decimate(values, most)
-    return Series(t[kept], values[kept])
+    return _trace(orbit, quantity, _periodic_grid(orbit, 0.0, *span), most)

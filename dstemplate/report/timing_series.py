@@ -1,4 +1,4 @@
-"""Timing shares, sensitivities and currents as series in time, for the page and the plots."""
+"""Timing shares, sensitivities, currents and predictions as series, for the page and plots."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from dstemplate.dominance.decomposition import Decomposition, decompose
 from dstemplate.errors import InputError
+from dstemplate.hybrid.predictions import Prediction, Predictions
 from dstemplate.report import style
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.evaluation import Array
@@ -26,7 +27,7 @@ _MARGIN = 0.15
 #: The axis of the shares covers this quantile of their stacked heights, with this much to spare.
 _SHOWN_QUANTILE, _HEADROOM = 0.9, 1.25
 
-OTHERS = "others"
+OTHERS, BREAKS_DOWN = "others", "breaks down"
 
 
 class Stack(NamedTuple):
@@ -164,3 +165,13 @@ def _distinct(wishes: dict[str, list[str]], parts: Decomposition) -> dict[str, s
     spare = [colour for colour in style.PALETTE[::-1] if colour not in chosen.values()]
     left = (name for name in wishes if name not in chosen)
     return dict.fromkeys(wishes, style.INK) | chosen | dict(zip(left, spare, strict=False))
+
+
+def prediction_points(found: Predictions) -> dict[str, tuple[str, list[Prediction]]]:
+    """Group the unseen changes by outcome, each with a colour. A breakdown is placed at 0."""
+    unseen = found.unseen
+    return {
+        "right": (style.BLUE, [p for p in unseen if p.agrees]),
+        "missed": (style.RED, [p for p in unseen if not (p.agrees or p.failure)]),
+        BREAKS_DOWN: (style.RED, [p._replace(hybrid=0) for p in unseen if p.failure]),
+    }

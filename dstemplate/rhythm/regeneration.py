@@ -112,7 +112,7 @@ def voltage_scale(orbit: Orbit, voltage: str) -> float:
 
 def is_one_cell(system: System, voltage: str) -> bool:
     """Test whether no other cell's voltage acts on this one."""
-    acting = {system.variables[i] for i in feedback(system, voltage).columns}
+    acting = set(feedback(system, voltage).names(system))
     _, cell, _ = _feedback_variables(system, voltage)
     return acting.intersection(voltages(system)) <= set(cell)
 

@@ -71,7 +71,7 @@ def _candidates(orbit: Orbit, first: str, others: Iterable[str]) -> Iterator[str
     another excitable cell begins to fire.
     """
     system, undecided = orbit.system, []
-    acting = {system.variables[column] for column in feedback(system, first).columns}
+    acting = set(feedback(system, first).names(system))
     for name in others:
         if spikes(orbit, name):
             yield name

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -87,13 +87,14 @@ class Adjoints:
         self._phases, self._orbit, self._columns = phases, phases.orbit, phases.loop.columns
         self._names = tuple(phases.loop.names(phases.orbit.system))
         self._smooth = [phase for name, phase in phases.own.items() if phases.is_smooth(name)]
+        self.shares = cache(self._shares)
 
     @property
     def is_accurate(self) -> bool:
         """Whether the shares of a free-running cycle add up to 1, as they must."""
         return abs(self.shares("cycle").values[-1].sum() - 1) <= SUM_ERROR
 
-    def shares(self, name: str) -> Accumulated:
+    def _shares(self, name: str) -> Accumulated:
         """Integrate ``η_i f_i`` over a phase, as a share of its duration."""
         phase = self._phases.own[name]
         if name == "cycle":

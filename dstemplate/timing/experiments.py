@@ -12,6 +12,7 @@ from dstemplate.system.dependencies import upstream
 from dstemplate.system.expressions import symbol
 from dstemplate.system.voltage import voltages
 from dstemplate.timing.changes import Changes, rate_of
+from dstemplate.timing.phases import ACTIVE_PHASES
 
 #: A change counts only if it moves the duration by this much in its logarithm, which is 1%. Any
 #: model that does nothing would predict a smaller one.
@@ -47,7 +48,7 @@ def tested_phase(changes: Changes) -> str:
     A stimulus imposes it, and so does an oscillator on which the voltage does not act.
     """
     phases = changes.phases
-    others = [name for name in ("burst", "plateau", "spike") if name in phases.own]
+    others = [name for name in ACTIVE_PHASES if name in phases.own]
     return others[0] if phases.main == "cycle" and others and pacemaker(changes) else phases.main
 
 

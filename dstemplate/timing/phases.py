@@ -45,6 +45,8 @@ _COMPLEX_PATTERNS = ("mixed-mode oscillation", "plateau with afterdepolarisation
 
 #: The name under which a burst's number of spikes stands among the durations.
 SPIKES = "spikes"
+#: The phases in which the cell is active. One stands in for a period that is imposed on it.
+ACTIVE_PHASES = ("burst", "plateau", "spike")
 
 T = TypeVar("T")
 

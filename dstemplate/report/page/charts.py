@@ -9,14 +9,14 @@ import numpy as np
 
 from dstemplate.explanation import Explanation
 from dstemplate.report import style
-from dstemplate.report.page.encoding import encoded
+from dstemplate.report.page.encoding import LONGEST_NAME, encoded
 from dstemplate.report.page.figures import figures
 from dstemplate.report.page.frames import Frame, Plane, frames
 from dstemplate.report.timeline import Series, Shares, Timeline
 from dstemplate.system.evaluation import Array
 
-#: Names are cut to so many characters, and an active set to so many names, to fit the charts.
-_LONGEST_NAME, _MOST_NAMES = 60, 6
+#: An active set is cut to so many names, to fit above the phase plane.
+_MOST_NAMES = 6
 
 
 def charts(result: Explanation, timeline: Timeline) -> dict[str, Any]:
@@ -34,7 +34,7 @@ def charts(result: Explanation, timeline: Timeline) -> dict[str, Any]:
         "voltage": _axis(result, result.voltage) | _trace(timeline.voltage),
         "motifAt": encoded(timeline.motifs, "i2"),
         "motifs": [
-            {"name": name[:_LONGEST_NAME], "colour": colour}
+            {"name": name[:LONGEST_NAME], "colour": colour}
             for name, colour in style.motif_colours(result.match.template).items()
         ],
         "hybrid": timeline.hybrid and _trace(timeline.hybrid),
@@ -74,7 +74,7 @@ def _frame(result: Explanation, frame: Frame) -> dict[str, Any]:
         "nullclines": [_curve(curve) for curve in frame.nullclines],
         "fixed": [point._asdict() for point in frame.fixed_points],
         "active": {
-            kind: [(name[:_LONGEST_NAME], colours[name]) for name in names[:_MOST_NAMES]]
+            kind: [(name[:LONGEST_NAME], colours[name]) for name in names[:_MOST_NAMES]]
             for kind, names in (("psi", epoch.active_psi), ("omega", epoch.active_omega))
         },
     }
@@ -100,7 +100,7 @@ def _marks(result: Explanation, timeline: Timeline) -> list[dict[str, Any]]:
 
 
 def _shares(shares: Shares, colours: dict[str, str]) -> dict[str, Any]:
-    layers = [(name[:_LONGEST_NAME], colours[name], y) for name, y in shares.inputs.items()]
+    layers = [(name[:LONGEST_NAME], colours[name], y) for name, y in shares.inputs.items()]
     layers += [("others", style.PALE, shares.others)] if shares.others.any() else []
     drawn = [{"name": name, "colour": own, "y": encoded(100 * y)} for name, own, y in layers]
     return {"t": encoded(shares.t, "f8"), "layers": drawn}
@@ -108,7 +108,7 @@ def _shares(shares: Shares, colours: dict[str, str]) -> dict[str, Any]:
 
 def _axis(result: Explanation, name: str) -> dict[str, Any]:
     label = style.heading(result.system, name)
-    return {"name": name[:_LONGEST_NAME], "label": label[:_LONGEST_NAME]}
+    return {"name": name[:LONGEST_NAME], "label": label[:LONGEST_NAME]}
 
 
 def _trace(trace: Series) -> dict[str, Any]:

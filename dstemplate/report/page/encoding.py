@@ -8,7 +8,7 @@ import re
 import numpy as np
 
 #: A name is cut to so many characters, to fit a legend.
-_LONGEST_NAME = 60
+LONGEST_NAME = 60
 
 
 def encoded(values: np.ndarray, dtype: str = "f4") -> dict[str, str]:
@@ -20,4 +20,4 @@ def encoded(values: np.ndarray, dtype: str = "f4") -> dict[str, str]:
 
 def plain(text: str) -> str:
     """Escape a user's text for Plotly, which reads tags, templates and TeX in it."""
-    return re.sub(r"[&<>%$]", lambda found: f"&#{ord(found[0])};", text[:_LONGEST_NAME])
+    return re.sub(r"[&<>%$]", lambda found: f"&#{ord(found[0])};", text[:LONGEST_NAME])

@@ -165,12 +165,8 @@ def _predictions(found: Predictions) -> Figure:
     outline = placed(np.r_[x, x[::-1]]), placed(np.r_[x + band, (x - band)[::-1]])
     agreement = {"fill": "toself", "fillcolor": "#e6e8ec", "hoverinfo": "skip"}
     data = [_line(*outline, "within 30%", style.PALE, 0) | agreement]
-    kinds = {
-        "right": (style.BLUE, "circle", [p for p in found.unseen if p.agrees]),
-        "missed": (style.RED, "circle", [p for p in found.unseen if not (p.agrees or p.failure)]),
-        "breaks down": (style.RED, "x", [p._replace(hybrid=0) for p in found.unseen if p.failure]),
-    }
-    for name, (colour, symbol, own) in kinds.items():
+    for name, (colour, own) in timing_series.prediction_points(found).items():
+        symbol = "x" if name == timing_series.BREAKS_DOWN else "circle"
         at = placed([p.full for p in own]), placed([p.hybrid for p in own])
         labels = {"text": [plain(p.change) for p in own], "hovertemplate": "%{text}<extra></extra>"}
         data += [_points(*at, name, colour, symbol) | labels] if own else []

@@ -22,6 +22,7 @@ from dstemplate.timing.shares import TimingShares
 _MOST_POINTS, _RUNNING_POINTS = 20_000, 600
 #: So many parameters get bars, which keeps their labels apart.
 _MOST_BARS = 12
+_SEEN = "seen by the search"
 
 
 @draw.register
@@ -81,13 +82,10 @@ def _predictions(found: Predictions, ax: Axes) -> None:
     x = np.linspace(-reach, reach, 201)
     band = np.array([allowed_error(each) for each in x])
     ax.fill_between(x, x - band, x + band, color=style.PALE, label="agreement")
-    kinds = {
-        "right": ("o", style.BLUE, [p for p in found.unseen if p.agrees]),
-        "missed": ("o", style.RED, [p for p in found.unseen if not (p.agrees or p.failure)]),
-        "breaks down": ("x", style.RED, [p._replace(hybrid=0) for p in found.unseen if p.failure]),
-        "seen by the search": ("+", style.FAINT, [p for p in found if p.seen]),
-    }
-    for label, (marker, colour, own) in kinds.items():
+    kinds = timing_series.prediction_points(found)
+    kinds[_SEEN] = style.FAINT, [p for p in found if p.seen]
+    for label, (colour, own) in kinds.items():
+        marker = {timing_series.BREAKS_DOWN: "x", _SEEN: "+"}.get(label, "o")
         if own:
             points = [p.full for p in own], [p.hybrid for p in own]
             ax.plot(*points, marker, color=colour, markersize=4, label=label)
