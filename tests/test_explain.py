@@ -237,3 +237,11 @@ def test_a_burst_too_large_to_time_says_so(cases, monkeypatch):
     monkeypatch.setattr("dstemplate.pipeline._LARGEST_TIMED_BURST", 100)
     found = explained(cases / "butera.ode")
     assert found.timing is None and "What sets the timing was not measured" in str(found)
+
+
+def test_a_conductance_that_no_change_spares_is_named(cases):
+    cell = dst.load(cases / "fragile_burster.ode")
+    assert "critically sensitive to the leak (gL)" in str(explained(cell))
+    assert "bursting" not in {
+        dst.limit_cycle(cell.set(gL=8 * by)).activity for by in (1.02, 1 / 1.02)
+    }

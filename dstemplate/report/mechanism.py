@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -99,6 +100,9 @@ def controls(result: Explanation) -> Iterator[str]:
         }
         ways = [f"{way} with {listed(names)}" for way, names in by_way.items() if names]
         yield f"The number of spikes in a burst {listed(ways)}."
+    if critical := [name for name, value in found[found.main].items() if math.isnan(value)]:
+        names = first_few([naming.parameter(result, name) for name in critical])
+        yield f"The activity is critically sensitive to {names}: 2% more or less abolishes it."
 
 
 def strongest_controls(result: Explanation, phase: str) -> list[tuple[str, float]]:
