@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from dstemplate import hooks
 from dstemplate.dominance.drive import Drive
 from dstemplate.dominance.scales import Dominance
-from dstemplate.geometry.branches import Equilibria
+from dstemplate.geometry.dissection import FastSlow
 from dstemplate.hybrid.comparison import Comparison
 from dstemplate.rhythm.trains import Spikes, spikes
 from dstemplate.simulation.feedback import feedback
@@ -48,7 +48,7 @@ class Explanation(Viewable):
         omissions: A sentence on each step that could not be taken on this model.
         timing: Each variable's share of the period and of each phase, if the cell has any.
         sensitivities: How those durations depend on each conductance and drive.
-        fast_slow: For a burster, the fast subsystem's equilibria against the main slow variable.
+        fast_slow: For a burster, the fast subsystem against the main slow variable, and its class.
         pacemaker: The variables of an oscillator that sets the period, and that the voltage does
             not act on.
     """
@@ -65,7 +65,7 @@ class Explanation(Viewable):
     omissions: tuple[str, ...] = ()
     timing: TimingShares | None = None
     sensitivities: Sensitivities | None = None
-    fast_slow: Equilibria | None = None
+    fast_slow: FastSlow | None = None
     pacemaker: tuple[str, ...] = ()
 
     def __repr__(self) -> str:

@@ -16,7 +16,7 @@ from dstemplate.dominance.scales import Dominance, dominant_scales
 from dstemplate.errors import Error, InputError
 from dstemplate.explanation import Explanation
 from dstemplate.formats.loading import load
-from dstemplate.geometry.branches import fast_slow
+from dstemplate.geometry.dissection import fast_slow
 from dstemplate.hybrid.build import hybrid_of
 from dstemplate.hybrid.comparison import compare
 from dstemplate.inference.infer import infer

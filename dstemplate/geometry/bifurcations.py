@@ -20,18 +20,25 @@ _ROUNDING = 1e-13
 _DIFFERENCE = 1e-4
 
 
+Kind = Literal[
+    "fold", "hopf", "branch point", "cycle fold", "period doubling", "torus", "homoclinic", "snic"
+]
+
+
 class Bifurcation(NamedTuple):
-    """A point at which an equilibrium gains or loses an unstable direction.
+    """A point at which an equilibrium or a limit cycle appears, or changes its stability.
 
     Attributes:
-        kind: ``fold``, ``hopf`` or ``branch point``.
+        kind: For equilibria, ``fold`` or ``hopf``. For cycles, ``cycle fold``,
+            ``period doubling``, ``torus``, ``homoclinic`` or ``snic``. For either,
+            ``branch point``.
         value: The bifurcation parameter's value.
-        state: The equilibrium, by name.
-        period: At a Hopf point, that of the cycle which is born: ``2π / ω``.
+        state: The equilibrium, or the cycle's state at the peak of the voltage, by name.
+        period: The cycle's, if it is finite. At a Hopf point, that of the cycle which is born.
         subcritical: At a Hopf point, whether the first Lyapunov coefficient is positive.
     """
 
-    kind: Literal["fold", "hopf", "branch point"]
+    kind: Kind
     value: float
     state: Mapping[str, float]
     period: float | None = None

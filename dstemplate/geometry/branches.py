@@ -1,8 +1,7 @@
-"""Bifurcation diagrams: equilibria against a parameter, and the fast-slow diagram of an orbit."""
+"""Branches of equilibria against a parameter, with their folds and Hopf points."""
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -17,7 +16,7 @@ from dstemplate.geometry.bifurcations import Bifurcation
 from dstemplate.geometry.continuation import Continuation
 from dstemplate.geometry.fields import Field, checked_span, row, vector_field, with_variables
 from dstemplate.simulation.linearisation import magnitudes
-from dstemplate.simulation.orbit import Orbit, check_orbit
+from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.evaluation import Array
 from dstemplate.system.system import System, check_system
 from dstemplate.system.voltage import leading_variable
@@ -33,8 +32,6 @@ _CLAMP_REACH, _CLAMP_LEVELS, _CLAMP_PLACES = 1.5, 61, (0.001, 0.26, 0.51, 0.76, 
 _UNLIMITED_STEP, _GATE_STEPS = 1e3, 12
 #: Further seeds start from this many visited states. Any seed is dropped after so many steps.
 _VISITED_SEEDS, _SEED_STEPS = 8, 25
-#: A variable whose range on an orbit is below this share of its size is constant.
-_CONSTANT = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,8 +56,13 @@ class Branch:
 
     def segments(self) -> list[tuple[slice, int]]:
         """Split the points where stability changes; give each part's unstable directions."""
-        ends = [0, *(np.flatnonzero(np.diff(self.unstable)) + 1), len(self.unstable)]
-        return [(slice(start, end + 1), int(self.unstable[start])) for start, end in pairwise(ends)]
+        return stability_segments(self.unstable)
+
+
+def stability_segments(unstable: NDArray[np.intp]) -> list[tuple[slice, int]]:
+    """Group a branch's points by the count of unstable directions on the segments between them."""
+    ends = [0, *(np.flatnonzero(np.diff(unstable)) + 1), len(unstable)]
+    return [(slice(start, end + 1), int(unstable[start])) for start, end in pairwise(ends)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,15 +126,15 @@ def equilibria(
         frozen: Other variables to freeze at the System's initial values.
     """
     check_system(system)
-    rates = _subsystem(system, _resolve_against(system, against), frozen)
-    return _diagram(system, rates, axis_ranges.trial_run(system, rates.system), span)
+    rates = free_rates(system, resolve_against(system, against), frozen)
+    return continued(system, rates, axis_ranges.trial_run(system, rates.system), span)
 
 
-def _resolve_against(system: System, name: str) -> str:
+def resolve_against(system: System, name: str) -> str:
     return system.resolve(name, [*system.parameters, *system.equations], "parameter or variable")
 
 
-def _subsystem(system: System, against: str, frozen: Iterable[str]) -> Field:
+def free_rates(system: System, against: str, frozen: Iterable[str]) -> Field:
     """Return the rates of the free variables, as functions of these and of ``against``."""
     names = [frozen] if isinstance(frozen, str) else frozen
     held = {against, *(system.resolve(name, system.equations, "variable") for name in names)}
@@ -150,7 +152,7 @@ def _subsystem(system: System, against: str, frozen: Iterable[str]) -> Field:
     )
 
 
-def _diagram(
+def continued(
     system: System, rates: Field, visited: Array, span: Sequence[float] | None
 ) -> Equilibria:
     """Continue a subsystem's equilibria. ``visited`` gives sizes, and states to search from."""
@@ -162,7 +164,7 @@ def _diagram(
             wide = axis_ranges.limits(
                 vector_field(rates.system, (against, variables[0])), 0, visited
             )
-        coarse = _diagram(system, rates, visited, wide)
+        coarse = continued(system, rates, visited, wide)
         values = (
             values if np.ptp(values) else np.clip(axis_ranges.widened_range(values, 0.5), *wide)
         )
@@ -221,83 +223,3 @@ def _with_bifurcations(path: Continuation, curve: Array) -> tuple[Branch, list[B
         counts = bifurcations.unstable_directions(path.rates, curve)
     branch = Branch(path.rates.coordinates, curve[:, path.rates.columns], counts[:-1])
     return branch, [point for *_, point in changes]
-
-
-def fast_slow(
-    orbit: Orbit,
-    against: str | None = None,
-    span: Sequence[float] | None = None,
-    *,
-    slow: Iterable[str] | None = None,
-) -> Equilibria:
-    """Follow the fast subsystem against one slow quantity: Rinzel's dissection of an orbit.
-
-    Args:
-        against: A slow variable or a parameter; by default the slow variable whose variation
-            changes the fast rates most.
-        span: Its ``(low, high)``; by default a range that holds the orbit and the bifurcations.
-        slow: The variables that are no part of the fast subsystem; by default
-            ``slow_variables(orbit)``. All but ``against`` are frozen at their mean over the orbit.
-    """
-    check_orbit(orbit)
-    system = orbit.system
-    names = slow_variables(orbit) if slow is None else [slow] if isinstance(slow, str) else slow
-    frozen = [system.resolve(name, system.equations, "variable") for name in names]
-    if against is None and not frozen:
-        raise InputError(f"no variable of {system.name} is slow on this orbit; say which to vary")
-    against = _resolve_against(system, against or _most_influential(orbit, frozen))
-    times = orbit.grid()
-    means = np.trapezoid(orbit.evaluate(frozen, times), times, axis=0) / (orbit.end - orbit.start)
-    system = system.set(orbit.final | dict(zip(frozen, np.ravel(means).tolist(), strict=True)))
-    rates = _subsystem(system, against, frozen)
-    found = _diagram(system, rates, axis_ranges.sample_orbit(orbit, rates.system), span)
-    return dataclasses.replace(found, orbit=orbit)
-
-
-def slow_variables(orbit: Orbit) -> tuple[str, ...]:
-    """Find the variables that are slow on an orbit, in the model's order.
-
-    They are those that cannot follow the spikes: the time constant ``1 / |∂x'/∂x|`` exceeds the
-    usual interval between peaks of the voltage, or both it and the time to cross their range at
-    top speed exceed half of that. If there are none, as in a relaxation oscillator, they are those
-    beyond the widest gap in crossing times.
-    """
-    check_orbit(orbit)
-    system, names = with_variables(orbit.system, ()), np.array(orbit.system.variables)
-    voltage = orbit.system.variables.index(leading_variable(orbit.system))
-    rows = axis_ranges.sample_orbit(orbit, system, most=10_000)
-    states, times = rows[:, : len(names)], rows[:, -1]
-    rates, jacobians = vector_field(system, orbit.system.variables).linearised(rows)
-    speeds, ranges = np.abs(rates).max(axis=0), np.ptp(states, axis=0)
-    moving = (ranges > _CONSTANT * np.abs(states).max(axis=0)) & (speeds > 0)
-    if not moving[voltage]:
-        return ()
-    crossing = np.where(moving, ranges, 0) / np.where(moving, speeds, 1)
-    peaks = times[1:][np.diff((rates[:, voltage] > 0).astype(int)) < 0]
-    interval = np.median(np.diff(peaks)) if len(peaks) > 1 else np.ptp(times)
-    decay = np.trapezoid(np.abs(np.diagonal(jacobians, 0, 1, 2)), times, axis=0) / np.ptp(times)
-    lagging = (crossing > interval / 2) & (decay * interval < 2)
-    slow = moving & (lagging | (decay > 0) & (decay * interval < 1))
-    slow[voltage] = False
-    ordered = np.sort(crossing[crossing >= crossing[voltage]])
-    if not slow.any() and len(ordered) > 1:
-        slow = crossing > ordered[np.diff(np.log(ordered)).argmax()]
-    return tuple(names[slow].tolist())
-
-
-def _most_influential(orbit: Orbit, slow: Sequence[str]) -> str:
-    """Return the slow ``s`` with the greatest ``|∂V'/∂s · (s - mean s)|``, at the median time.
-
-    If none acts on the voltage itself, the other fast rates decide, each relative to its range.
-    """
-    system = with_variables(orbit.system, ())
-    fast = [name for name in orbit.system.variables if name not in slow]
-    rows = axis_ranges.rows_along(orbit, system, np.linspace(orbit.start, orbit.end, 2000))
-    rates = Field(system, [system.equations[name] for name in fast], slow)
-    deviations = rows[:, rates.columns] - rows[:, rates.columns].mean(axis=0)
-    effects = np.median(np.abs(rates.linearised(rows)[1] * deviations[:, None]), axis=0)
-    voltage = leading_variable(orbit.system)
-    if voltage in fast and effects[fast.index(voltage)].any():
-        return slow[effects[fast.index(voltage)].argmax()]
-    ranges = np.ptp(rows[:, [system.variables.index(name) for name in fast]], axis=0)
-    return slow[(effects[ranges > 0] / ranges[ranges > 0, None]).sum(axis=0).argmax()]

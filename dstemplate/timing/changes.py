@@ -10,7 +10,7 @@ import numpy as np
 
 from dstemplate.dominance.parameters import CurrentScale, current_scales
 from dstemplate.errors import InputError, IntegrationError
-from dstemplate.geometry.branches import slow_variables
+from dstemplate.geometry.time_scales import slow_variables
 from dstemplate.rhythm.attractors import Subject, orbit_of
 from dstemplate.rhythm.search import AttractorSearch
 from dstemplate.rhythm.trains import normalise_orbit_sign
