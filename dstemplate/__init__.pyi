@@ -1,3 +1,4 @@
+from . import experiments as experiments
 from . import geometry as geometry
 from . import hybrid as hybrid
 from . import networks as networks

@@ -32,7 +32,7 @@ from dstemplate.templates.reduction import Reduction
 from dstemplate.templates.shipped import find_template
 from dstemplate.templates.spike import action_potential
 from dstemplate.templates.template import Template
-from dstemplate.timing.changes import changes_for
+from dstemplate.timing.changes import changes_for, is_quick_to_time
 from dstemplate.timing.experiments import pacemaker
 from dstemplate.timing.sensitivity import sensitivities
 from dstemplate.timing.shares import timing_shares
@@ -42,9 +42,6 @@ INFER = "infer"
 #: A hybrid's test takes ten times the work of its orbit or more. Beyond this many steps times
 #: variables that is minutes, so it is made only on request.
 _MOST_WORK = 3e6
-#: A burst is timed by dozens of changed cycles, each of which takes seconds beyond this many steps
-#: times variables.
-_LARGEST_TIMED_BURST = 2e5
 #: A fast-slow diagram is drawn for so many variables at most, beyond which it takes many seconds.
 _MOST_DISSECTED = 40
 
@@ -163,8 +160,7 @@ def _has_phases(found: Explanation) -> bool:
 def _timed(found: Explanation) -> Explanation:
     """Add the timing shares and the sensitivities, and dissect a burst."""
     orbit, changes = found.orbit, changes_for(found.orbit)
-    is_large = changes.phases.bursts and orbit.y.size > _LARGEST_TIMED_BURST
-    if is_large and changes.unchanged.y.size > _LARGEST_TIMED_BURST:
+    if not is_quick_to_time(changes):
         omission = (
             "What sets the timing was not measured, since that takes minutes for so large a burst; "
             "dstemplate.timing_shares and dstemplate.sensitivities do it."

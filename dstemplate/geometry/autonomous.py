@@ -100,14 +100,16 @@ def holding_time(system: System, name: str) -> tuple[float, str]:
         times = np.r_[start, changes[:: len(changes) // _STAGES + 1]]
     times = np.r_[start - _BEFORE_START * (times[1] - start), times]
     slopes = [system.derivative(rate, name) for rate in system.equations.values()]
-    effects = np.array([np.abs([system.value(x, _at(system, t)) for x in slopes]) for t in times])
+    effects = np.array(
+        [np.abs([system.value(x, clock_values(system, t)) for x in slopes]) for t in times]
+    )
     effects = np.nan_to_num(effects).max(axis=1)
     if effects[0] >= _ACTING * effects.max():
         return float(times[0]), "The model's stimulus is held as it is before it begins."
     return float(times[effects.argmax()]), f"The stimulus that {name} scales is held on."
 
 
-def _at(system: System, time: float) -> dict[str, float]:
+def clock_values(system: System, time: float) -> dict[str, float]:
     """Return the values of ``t`` and of the variables that only count time."""
     elapsed, clocks = time - system.start_time, feedback(system).clocks
     speeds = {name: system.value(system.equations[name]) for name in clocks}
@@ -116,7 +118,7 @@ def _at(system: System, time: float) -> dict[str, float]:
 
 def _held_at(system: System, time: float) -> System:
     """Put a time in the place of ``t``, and drop the events that time alone sets off."""
-    values = _at(system, time)
+    values = clock_values(system, time)
 
     def is_timed(expr: Expr) -> bool:
         return bool(used := system.variables_in(expr)) and used <= values.keys()

@@ -18,7 +18,7 @@ from dstemplate.geometry.bifurcations import Bifurcation
 from dstemplate.geometry.exploration import Exploration
 from dstemplate.geometry.paths import FRACTION, along
 from dstemplate.geometry.segments import Segment
-from dstemplate.rhythm.bursting import bursts
+from dstemplate.rhythm.bursting import BURST_LEVEL, bursts
 from dstemplate.rhythm.trains import spike_train
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.voltage import leading_variable
@@ -29,6 +29,8 @@ _STARTS = (0.5, 0.25, 0.1)
 #: It goes on to this multiple of the way to the end of the phase. The last spike may come well
 #: before the bifurcation, and so may the first if the time scales are not far apart.
 _REACH = 2.5
+#: A plateau outlasts its equilibrium, so that must be lost by about the end of the phase.
+_PLATEAU_REACH = 1.2
 #: The fast subsystem is tried for a cycle this far past a fold, as a share of the line.
 _PAST_FOLD = 0.02
 #: A fold of cycles or a period doubling this near a homoclinic orbit is only its approach.
@@ -66,11 +68,15 @@ def _name(point: Bifurcation) -> str:
 
 def classify(orbit: Orbit, slow: Sequence[str], against: str) -> Burster | str | None:
     """Find the class of an orbit's bursts, or say why not. None if it has no whole burst."""
-    found = bursts(spike_train(orbit, leading_variable(orbit.system)))
+    found = bursts(spike_train(orbit, voltage := leading_variable(orbit.system)))
     if against not in slow or not np.isfinite(found.durations + found.periods).any():
         return None
     k = int(np.nanargmax(found.durations + 0 * found.periods))
     start, end, again = found.onsets[k], found.ends[k], found.onsets[k] + found.periods[k]
+    level = orbit[voltage].min() + BURST_LEVEL * np.ptp(orbit[voltage])
+    falls = orbit.crossings(voltage, level, -1)
+    falls = end + (falls - end) % orbit.period if orbit.period else falls
+    end = min(falls[(falls >= end) & (falls < again)], default=end)
     onset = _loss(orbit, slow, against, (end, again), is_pause=True)
     offset = onset and _loss(orbit, slow, against, (start, end), is_pause=False)
     if onset and offset:
@@ -102,7 +108,9 @@ def _loss(
         if not is_pause and found.is_steady and found.low < v.min() + 2 * _AT_REST * np.ptp(v):
             continue
         if (point := _end(line, segment, is_pause)) is None:
-            break
+            continue
+        if found.is_steady and not is_pause and point.value > _PLATEAU_REACH:
+            continue
         value = state[against] + point.value * (goal[against] - state[against])
         result = point._replace(value=value), found.is_steady
         if is_pause or not found.is_steady:

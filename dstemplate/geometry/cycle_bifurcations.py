@@ -15,6 +15,8 @@ from dstemplate.system.evaluation import Array
 #: Values of the parameter that differ by this share of the range cannot be told apart. Through a
 #: canard explosion a branch is vertical to far less, and only the mesh's error makes it turn.
 RESOLUTION = 1e-6
+#: That error is this many times larger where the growth is too fast for the multipliers to resolve.
+_UNRESOLVED = 100
 #: The error of a multiplier. One that is so near the unit circle may be on either side.
 _ERROR = 1e-6
 #: A point is located to this share of a step. Its critical multiplier must then be within the
@@ -37,15 +39,16 @@ class _Lost(Exception):
 def with_bifurcations(path: CycleContinuation, points: list[Point]) -> list[Located]:
     """Insert the bifurcations of a branch among its points."""
     values = np.array([point.cycle.value for point in points])
-    turns = set(_turning_points(values, RESOLUTION * path.problem.unit))
+    noise = [_UNRESOLVED if np.isnan(point.multipliers[0]) else 1 for point in points]
+    turns = set(_turning_points(values, RESOLUTION * path.problem.unit * np.array(noise)))
     rows: list[Located] = []
     for k, (before, after) in enumerate(pairwise(points)):
         rows.append(Located(before, _unstable(before)))
         found = list(_crossings(path, before, after))
-        if _slope(before) * _slope(after) < 0 and (turn := turns & {k, k + 1}):
-            if fold := _root(path, before, after, _slope):
-                found.append((fold, "cycle fold"))
-                turns.remove(min(turn))
+        turn = turns & {k, k + 1} if _slope(before) * _slope(after) < 0 else ()
+        if turn and (fold := _root(path, before, after, _slope)):
+            found.append((fold, "cycle fold"))
+            turns.remove(min(turn))
         if k in turns:  # The branch is vertical here, so any of its points has the fold's value.
             rows[-1] = rows[-1]._replace(bifurcation=path.bifurcation("cycle fold", before.cycle))
         found.sort(key=lambda each: each[0].step)
@@ -53,22 +56,38 @@ def with_bifurcations(path: CycleContinuation, points: list[Point]) -> list[Loca
             between = following and path.beyond(before, (point.step + following[0].step) / 2)
             count = _unstable(between if isinstance(between, Point) else after)
             rows.append(Located(point, count, path.bifurcation(kind, point.cycle)))
-    rows.append(Located(points[-1], _unstable(points[-1])))
-    for k in reversed(range(len(rows) - 1)):  # Beside a Hopf point, a larger cycle must decide.
-        is_undecided = (np.abs(np.abs(rows[k].point.multipliers) - 1) < _ERROR).any()
-        if is_undecided and not (rows[k].bifurcation or rows[k + 1].bifurcation):
-            rows[k] = rows[k]._replace(unstable=rows[k + 1].unstable)
+    return _filled([*rows, Located(points[-1], _unstable(points[-1]))])
+
+
+def _filled(rows: list[Located]) -> list[Located]:
+    """Give the cycles whose multipliers decide nothing the stability of their neighbours.
+
+    It is that of the one before, or else of the one after, with no bifurcation between. Where there
+    is neither, they are taken to be unstable.
+    """
+    starts = [0, *(k for k, row in enumerate(rows) if k and row.bifurcation), len(rows)]
+    for start, end in pairwise(starts):
+        known = {
+            k: rows[k].unstable
+            for k in range(start, end)
+            if _is_decided(rows[k].point)
+            or (rows[k].bifurcation and np.isfinite(rows[k].point.multipliers[0]))
+        }
+        count = known[min(known)] if known else 1
+        for k in range(start, end):
+            count = known.get(k, count)
+            rows[k] = rows[k]._replace(unstable=count)
     return rows
 
 
-def _turning_points(values: Array, noise: float) -> Iterator[int]:
+def _turning_points(values: Array, noise: Array) -> Iterator[int]:
     """Yield the places of the extrema from which the values retreat by more than the noise."""
     way, extreme = 0.0, 0
     for k, value in enumerate(values):
         change = value - values[extreme]
         if change * way > 0:
             extreme = k
-        elif abs(change) > noise:
+        elif abs(change) > max(noise[k], noise[extreme]):
             if way:
                 yield extreme
             way, extreme = np.sign(change), k
@@ -78,7 +97,8 @@ def _crossings(
     path: CycleContinuation, before: Point, after: Point
 ) -> Iterator[tuple[Point, Kind]]:
     """Yield the points at which multipliers cross the unit circle, other than at a fold."""
-    if abs(after.cycle.value - before.cycle.value) < RESOLUTION * path.problem.unit:
+    is_vertical = abs(after.cycle.value - before.cycle.value) < RESOLUTION * path.problem.unit
+    if is_vertical or not (_is_decided(before) and _is_decided(after)):
         return
     counts = sorted(map(_unstable, (before, after)))
 
@@ -112,7 +132,8 @@ def _root(
 
     def at(step: float) -> Point:
         if step not in tried:
-            if not isinstance(point := path.beyond(before, step), Point):
+            point = path.beyond(before, step)
+            if not isinstance(point, Point) or np.isnan(test(point)):
                 raise _Lost
             tried[step] = point
         return tried[step]
@@ -134,3 +155,7 @@ def _product(point: Point, critical: float) -> float:
 
 def _unstable(point: Point) -> int:
     return int((np.abs(point.multipliers) > 1 + _ERROR).sum())
+
+
+def _is_decided(point: Point) -> bool:
+    return bool((np.abs(np.abs(point.multipliers) - 1) > _ERROR).all())

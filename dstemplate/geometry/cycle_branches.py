@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -111,7 +112,7 @@ def from_orbit(
     if both_ways and not last.closes:
         points, first = path.follow(start._replace(tangent=start.tangent.times(-1)), most_work / 2)
         behind = with_bifurcations(path, points)[::-1]
-        pairs = zip(behind, behind[1:], strict=False)
+        pairs = pairwise(behind)
         rows = [row._replace(unstable=following.unstable) for row, following in pairs] + rows
     if len(rows) < 2:
         return first.reason or last.reason or "it leaves the range at once"

@@ -30,9 +30,10 @@ _MOST_STEPS, MOST_INTERVALS = 400, 400
 _SMALLEST, _SHRINKING = 1e-3, 0.6
 #: A point is the one that a branch ends at if it is within this share of the range.
 _SAME_POINT = 1e-2
-#: The period grows without bound once the parameter moves by less than the first share of the range
-#: for a factor of e in it. A saddle must then lie within the second share of the cycle's size.
-_SETTLED, _AT_SADDLE = 1e-6, 1e-3
+#: A cycle is homoclinic once it comes within the first share of its size of a saddle, and the
+#: parameter has converged. It may then move by the second share of the range for a factor of e in the
+#: period, or by the third if the cycle spends the fourth share of its period at the saddle.
+_AT_SADDLE, _CONVERGED, _NEARLY_CONVERGED, _LINGERING = 1e-3, 1e-6, 1e-4, 0.9
 #: Near a SNIC, the distance from the fold falls as the inverse square of the period. That must hold
 #: to this error in the power, within the second share of the range, and with the fold's equilibrium
 #: within the third share of the cycle's size.
@@ -221,12 +222,20 @@ class CycleContinuation:
             is_square = abs(slope - 2 * gap) < _POWER_ERROR * abs(gap) < _NEAR_FOLD * unit
             if is_square and _distance(cycle, self._state(fold) / cycle.scale) < _AT_FOLD:
                 return End(fold._replace(kind="snic"))
-        if abs(slope) < _SETTLED * unit and (saddle := self._saddle(cycle)) is not None:
+        if abs(slope) > _NEARLY_CONVERGED * unit or (saddle := self._saddle(cycle)) is None:
+            return None
+        offsets = (
+            np.abs(cycle.nodes[:, 2] - saddle).max(axis=1) / np.ptp(cycle.points, axis=0).max()
+        )
+        # A canard also passes an equilibrium with the parameter all but constant, but never stays.
+        share = np.diff(cycle.mesh) @ (offsets < _AT_FOLD)
+        has_stayed = share > _LINGERING / 2 or offsets.min() < _CONVERGED
+        if share > _LINGERING or (has_stayed and abs(slope) < _CONVERGED * unit):
             return End(Bifurcation("homoclinic", cycle.value, self._named(saddle * cycle.scale)))
         return None
 
     def _saddle(self, cycle: Cycle) -> Array | None:
-        """Find the saddle that a cycle all but touches, at which it spends most of its period."""
+        """Find the saddle that a cycle all but touches where it is slowest."""
         problem = self.problem
         slowest = cycle.nodes[np.diff(cycle.mesh).argmax(), 2]
         rates = vector_field(problem.rates.system, problem.system.variables)
@@ -235,9 +244,7 @@ class CycleContinuation:
         if not _distance(cycle, state) < _AT_SADDLE:
             return None
         growth = np.linalg.eigvals(problem.linearised(state, cycle)[1][:, :-1]).real
-        offsets = np.abs(cycle.nodes[:, 2] - state).max(axis=1) / np.ptp(cycle.points, axis=0).max()
-        lingers = np.diff(cycle.mesh) @ (offsets < _AT_FOLD) > 0.5 or offsets.min() < _SETTLED
-        return state if growth.min() < 0 < growth.max() and lingers else None
+        return state if growth.min() < 0 < growth.max() else None
 
     def _known(self, kind: Kind, value: float, period: float) -> Bifurcation | None:
         """Return the known point of a kind that is nearest, if it is near in value and period."""

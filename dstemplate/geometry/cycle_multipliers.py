@@ -29,9 +29,14 @@ _ROUNDING, _LARGEST_LOG = 1e-13, 600
 
 
 def multipliers(problem: Collocation, cycle: Cycle) -> NDArray[np.complex128] | None:
-    """Return all but the trivial multiplier, the largest first; None if the equations jump."""
+    """Return all but the trivial multiplier, the largest first; None if the equations jump.
+
+    They are NaN if perturbations grow by more in one interval than its steps can resolve, as they
+    do on a canard or beside a saddle.
+    """
     orbit, n = problem.orbit(cycle), len(cycle.scale)
-    phases = _grid(problem, cycle)
+    if (phases := _grid(problem, cycle)) is None:
+        return np.full(n - 1, np.nan, complex)
     t = phases * cycle.period
     steps = step_matrices(orbit, list(range(n)), t[:-1], t[1:])
     steps = np.array([step @ np.eye(n) for step in steps]) if steps.dtype == object else steps
@@ -51,12 +56,14 @@ def multipliers(problem: Collocation, cycle: Cycle) -> NDArray[np.complex128] | 
     return found * np.exp(min(log_size, _LARGEST_LOG))
 
 
-def _grid(problem: Collocation, cycle: Cycle) -> Array:
+def _grid(problem: Collocation, cycle: Cycle) -> Array | None:
     """Cut the intervals into steps that resolve every direction that is not strongly damped."""
     widths = np.diff(cycle.mesh)
     spectra = np.linalg.eigvals(problem.linearised(cycle.nodes[:, 2], cycle)[1][..., :-1])
     rates = np.where(spectra.real > -np.abs(spectra.imag), np.abs(spectra), 0).max(axis=1)
     wanted = np.ceil(rates * widths * cycle.period / _LONGEST_STEP)
+    if (spectra.real.max(axis=1) * widths * cycle.period).max() > _MOST_STEPS * _LONGEST_STEP:
+        return None
     counted = np.r_[0, np.cumsum(np.clip(wanted, _FEWEST_STEPS, _MOST_STEPS))]
     return np.interp(np.arange(counted[-1] + 1), counted, cycle.mesh)
 

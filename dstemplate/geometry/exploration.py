@@ -7,8 +7,10 @@ or chaos, is kept as it was simulated.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import pairwise
+from operator import attrgetter
 
 import numpy as np
 
@@ -43,8 +45,15 @@ _SAME_STATE = 0.05
 #: To find a rhythm that coexists with rest, the voltage is set to this share of the way between the
 #: extreme reversal potentials, which is above any threshold.
 _KICK = 0.6
-#: The edge of a simulated attractor's range is located by so many halvings of a sweep's step.
-_HALVINGS = 7
+#: The edge of a simulated attractor's range is located by between these numbers of halvings of a
+#: sweep's step: by as many as take the share of the sweep's work.
+_FEWEST_HALVINGS, _MOST_HALVINGS, _EDGE_WORK = 4, 14, 0.3
+#: Within this share of the range of a Hopf point, a run cannot tell ringing from a small cycle.
+_BESIDE_HOPF = 0.02
+#: No further simulated cycle is tried once so many could not be continued.
+_MOST_FAILURES = 2
+#: This share of the range past a bifurcation, a run leaves the old attractor in reasonable time.
+_OUTSIDE = 1e-3
 #: A cycle of more integration steps than this many times the most intervals cannot be continued.
 _STEPS_AN_INTERVAL = 20
 
@@ -56,6 +65,7 @@ class Exploration:
         equilibria, cycles: The branches.
         simulated: The attractors that lie on none of them.
         notes: A sentence on each part that could not be computed.
+        resolution: The least difference between two values of the parameter that is no error.
     """
 
     def __init__(
@@ -72,12 +82,13 @@ class Exploration:
         self.equilibria = known or self._equilibria(span)
         self.span, branches = self.equilibria.span, self.equilibria.branches
         self.unit = self.span[1] - self.span[0]
+        self.resolution = 10 * RESOLUTION * self.unit
         self.segments = [each for b in branches for each in segments_of(b, self.voltage)]
         scale = magnitudes(trial_run(system, system)[:, :-1])
         self.path = CycleContinuation(Collocation(system, against, self.unit), self.span, scale)
         self.path.known += self.equilibria.bifurcations
         self._size = float(scale[system.variables.index(self.voltage)])
-        self._work = 0.0
+        self._work, self._failures, self._reached = 0.0, 0, list[Bifurcation]()
         if (obstacle := self._obstacle(_MOST_FOR_CYCLES)) or system.events:
             self._note(
                 f"Cycles are found by simulation alone, since {obstacle or 'it has resets'}."
@@ -98,13 +109,13 @@ class Exploration:
     def point_at(self, value: float) -> Bifurcation | None:
         """Return the bifurcation at which a segment ends, if it ends at one."""
         nearest = min(self.points, key=lambda point: abs(point.value - value), default=None)
-        is_near = nearest and abs(nearest.value - value) < 10 * RESOLUTION * self.unit
+        is_near = nearest and abs(nearest.value - value) < self.resolution
         return nearest if is_near else None
 
     def explore(self, values: Sequence[float] | None = None) -> None:
         """Follow the cycles from each Hopf point, and scan these values for further attractors."""
         self.from_hopf_points()
-        values = np.linspace(*self.span, SCAN_VALUES).tolist() if values is None else values
+        values = sorted(values or np.linspace(*self.span, SCAN_VALUES).tolist())
         own = float(np.clip(self.system.parameters[self.against], *self.span))
         if start := self.simulate(own, self.system.initial):
             self.sweep([value for value in values if value > own], start)
@@ -112,16 +123,20 @@ class Exploration:
         rising = self.sweep(values, None)
         self.sweep(values[::-1], rising[-1] if rising else None)
         for found in rising:
-            if found.is_steady and not self.system.events and not self._has_rhythm(found.value):
+            if found.is_steady and not self.system.events and not self.has_rhythm(found.value):
                 self.simulate(found.value, self._kicked(found.state))
         for value in self._gaps()[:_MOST_GAPS]:
             nearest = min(rising, key=lambda found: abs(found.value - value), default=None)
             self.simulate(value, nearest.state if nearest else self.system.initial)
+        self.from_hopf_points()
+        if not (self.equilibria.branches or self._obstacle(_MOST_FOR_EQUILIBRIA)):
+            self._note(f"No branch of equilibria was found at any {self.against} in this range.")
 
     def from_hopf_points(self, most_work: float = _BRANCH_WORK) -> None:
         """Follow the cycles of each Hopf point at which no branch has ended yet."""
         for hopf in self.equilibria.hopf_points if self._has_cycles else ():
-            if not any(hopf in branch.bifurcations.values() for branch in self.cycles):
+            if hopf not in self._reached:
+                self._reached.append(hopf)
                 found = cycle_branches.from_hopf(self.path, hopf, self._allowed(most_work))
                 self._add(found, f"the Hopf point at {self._at(hopf.value)}")
 
@@ -137,11 +152,16 @@ class Exploration:
             return None
         self._work += work
         found = Attractor.of(orbit, self.against)
-        if found.period and not any(each.has_cycle(found) for each in self.segments):
-            self._continue(orbit, both_ways)
+        if found.period and not any(s.is_stable and s.has_cycle(found) for s in self.segments):
+            if self._is_ringing(found):
+                found = found._replace(pattern="irregular", period=None, rate=np.nan)
+            elif not any(each.has_cycle(found) for each in self.segments):
+                self._continue(orbit, both_ways)
+        if found.is_steady and not self.segment_of(found):
+            self._continue_rest(found)
         if segment := self.segment_of(found):
             return found if found.period else segment.attractor(self.path.problem, value)
-        self.simulated.append(found)
+        self.simulated += [] if self._is_ringing(found) else [found]
         return found
 
     def segment_of(self, found: Attractor) -> Segment | None:
@@ -155,6 +175,20 @@ class Exploration:
         nearest = min(stable, key=lambda each: each.distance(found), default=None)
         return nearest if nearest and nearest.distance(found) < _SAME_STATE * self._size else None
 
+    def resting_segment(self, value: float) -> Segment | None:
+        """Return the stable equilibria that have the lowest voltage at a value, if there are any."""
+        resting = [s for s in self.segments if s.is_stable and s.is_steady and s.covers(value)]
+        return min(resting, key=lambda s: np.interp(value, s.values, s.lows), default=None)
+
+    def with_segment_ends(self, values: Iterable[float]) -> list[float]:
+        """Add the values just inside and just outside each stable segment, and sort them."""
+        found = set(values)
+        for segment in (each for each in self.segments if each.is_stable):
+            low, high = segment.span
+            outside = low - _OUTSIDE * self.unit, high + _OUTSIDE * self.unit
+            found.update(segment.inner_span(self.resolution), outside)
+        return sorted(value for value in found if self.span[0] <= value <= self.span[1])
+
     def sweep(self, values: Iterable[float], start: Attractor | None) -> list[Attractor]:
         """Change the parameter slowly, so that an attractor is kept for as long as it is stable.
 
@@ -164,33 +198,35 @@ class Exploration:
         for value in values:
             before, debt = self._work, max(debt - _SWEEP_WORK / len(values), 0)
             may_skip = debt > 0 and value != values[-1]
-            if found := self._known_after(start, value) or (
-                None if may_skip else self.simulate(value, self._state_for(start, value))
-            ):
+            if found := (self._known_after if may_skip else self._after)(start, value):
                 results.append(start := found)
             debt += self._work - before
         return results
 
-    def edge(self, inside: Attractor, outside: Attractor) -> tuple[float, Bifurcation | None]:
-        """Find where a steady state gives way to a rhythm in a sweep, or a rhythm to one.
+    def edge(
+        self,
+        inside: Attractor,
+        outside: Attractor,
+        kind: Callable[[Attractor], object] = attrgetter("is_steady"),
+    ) -> tuple[float, Bifurcation | None]:
+        """Find where one kind of attractor gives way to another in a sweep.
 
         That is the end of a segment if nothing of the same kind takes over there. Otherwise it is
         found by bisection, and is at no known bifurcation.
         """
-        goal, way = outside.value, int(outside.value > inside.value)
-        for _ in range(_HALVINGS):
-            segment = self.segment_of(inside)
-            end = segment.span[way] if segment and not segment.covers(goal) else None
-            value = (inside.value + goal) / 2
-            if end is not None:
-                value = end + (goal - end) / 2**_HALVINGS * 8
-            found = self._known_after(inside, value) or self.simulate(
-                value, self._state_for(inside, value)
-            )
-            if found and found.is_steady == inside.is_steady:
+        goal, way = outside.value, 1 if outside.value > inside.value else -1
+        limit = self._work + _EDGE_WORK * _SWEEP_WORK
+        for count in range(_MOST_HALVINGS):
+            if count >= _FEWEST_HALVINGS and self._work > limit:
+                break
+            segment, value = self.segment_of(inside), (inside.value + goal) / 2
+            if segment and not segment.covers(goal):
+                end = segment.span[way > 0]
+                if abs(goal - end) < 2 * _OUTSIDE * self.unit:
+                    return end, self.point_at(end)
+                value = end + way * _OUTSIDE * self.unit
+            if (found := self._after(inside, value)) and kind(found) == kind(inside):
                 inside = found
-            elif end is not None:
-                return end, self.point_at(end)
             else:
                 goal = value
         return inside.value, None
@@ -201,8 +237,6 @@ class Exploration:
             self._note(f"Equilibria are found by simulation alone, since {obstacle}.")
             return Equilibria(system, against, span, (self.voltage,), {}, (), ())
         found = equilibria(system, against, span)
-        if not found.branches:
-            self._note(f"No equilibrium was found at any {against} in this range.")
         for branch in found.branches:
             self._note_loose_ends(branch, found.span)
         return below_threshold(found)
@@ -227,11 +261,33 @@ class Exploration:
     def _continue(self, orbit: Orbit, both_ways: bool) -> None:
         """Follow a simulated cycle, if it has closed and is not too long."""
         is_short = len(orbit.t) < _STEPS_AN_INTERVAL * MOST_INTERVALS
-        if self._has_cycles and is_short and not orbit.reason and orbit.activity != "bursting":
+        may_try = self._has_cycles and self._failures < _MOST_FAILURES
+        if may_try and is_short and not orbit.reason and orbit.activity != "bursting":
             allowed = self._allowed(_BRANCH_WORK)
             found = cycle_branches.from_orbit(self.path, orbit, allowed, both_ways)
-            self._has_cycles = not isinstance(found, str) or bool(self.cycles)
+            self._failures += isinstance(found, str) or all(found.stopped)
             self._add(found, f"the cycle at {self._at(orbit.system.parameters[self.against])}")
+
+    def _continue_rest(self, rest: Attractor) -> None:
+        """Add the branch of a simulated equilibrium that the voltage clamp did not find."""
+        if self._obstacle(_MOST_FOR_EQUILIBRIA) or any(each.is_steady for each in self.simulated):
+            return
+        start = self.system.set({**rest.state, self.against: rest.value})
+        again, known = below_threshold(equilibria(start, self.against, self.span)), self.equilibria
+        for branch in again.branches:
+            own = list(segments_of(branch, self.voltage))
+            if any(s.is_stable and s.distance(rest) < _SAME_STATE * self._size for s in own):
+                points = [p for p in again.bifurcations if p.value in branch.points[:, -1]]
+                self.segments += own
+                self.path.known += points
+                self.equilibria = dataclasses.replace(
+                    known,
+                    branches=(*known.branches, branch),
+                    bifurcations=tuple(
+                        sorted([*known.bifurcations, *points], key=lambda p: p.value)
+                    ),
+                )
+                return
 
     def _allowed(self, work: float) -> float:
         return min(work, _CYCLE_WORK - self.path.problem.work)
@@ -242,6 +298,7 @@ class Exploration:
         self.cycles.append(branch)
         self.segments += segments_of(branch, self.voltage)
         self.path.known += branch.bifurcations.values()
+        self._reached += branch.bifurcations.values()
         self.simulated = [each for each in self.simulated if not self.segment_of(each)]
         for row, reason in zip((0, -1), branch.stopped, strict=True):
             if reason:
@@ -249,14 +306,39 @@ class Exploration:
                 self._note(f"The branch of {origin} was stopped at {where}, since {reason}.")
         return None
 
+    def _after(self, before: Attractor | None, value: float) -> Attractor | None:
+        """Return what an attractor becomes at another value."""
+        if found := self._known_after(before, value):
+            return found
+        found = self.simulate(value, self._state_for(before, value))
+        if not (found and self._is_ringing(found)) or self.segment_of(found):
+            return found
+        if len(stable := [s for s in self.segments if s.is_stable and s.covers(value)]) == 1:
+            return stable[0].attractor(self.path.problem, value)
+        found = self.simulate(value, self._kicked(found.state))
+        return found if found and (self.segment_of(found) or not self._is_ringing(found)) else None
+
+    def _is_ringing(self, found: Attractor) -> bool:
+        """Test for a small oscillation beside a Hopf point, which grows or decays too slowly to see."""
+        is_small = found.high - found.low < _SAME_STATE * self._size and not found.is_steady
+        return is_small and any(
+            abs(hopf.value - found.value) < _BESIDE_HOPF * self.unit
+            and abs(hopf.state[self.voltage] - found.low) < _SAME_STATE * self._size
+            for hopf in self.equilibria.hopf_points
+        )
+
     def _known_after(self, before: Attractor | None, value: float) -> Attractor | None:
         """Return what an attractor becomes at another value, if no simulation is needed for it."""
         if before is None:
-            resting = [s for s in self.segments if s.is_stable and s.is_steady and s.covers(value)]
-            found = [each.attractor(self.path.problem, value) for each in resting]
-            return min(found, key=lambda each: each.low, default=None)
+            rest = self.resting_segment(value)
+            return rest.attractor(self.path.problem, value) if rest else None
         if segment := self.segment_of(before):
-            return segment.attractor(self.path.problem, value) if segment.covers(value) else None
+            end = segment.span[value > before.value]
+            heirs = (
+                s for s in self.segments if s.is_stable and end == s.span[value < before.value]
+            )
+            found = next((each for each in (segment, *heirs) if each.covers(value)), None)
+            return found.attractor(self.path.problem, value) if found else None
         alike = (a for a in self.simulated if a.value == value and a.pattern == before.pattern)
         return next(alike, None)
 
@@ -275,7 +357,7 @@ class Exploration:
             level = min(levels) + _KICK * float(np.ptp(levels))
         return {**state, self.voltage: level}
 
-    def _has_rhythm(self, value: float) -> bool:
+    def has_rhythm(self, value: float) -> bool:
         cycles = (each for each in self.segments if each.is_stable and not each.is_steady)
         simulated = (each.value == value and not each.is_steady for each in self.simulated)
         return any(each.covers(value) for each in cycles) or any(simulated)
@@ -294,7 +376,7 @@ class Exploration:
 
     def _is_same(self, first: Bifurcation, second: Bifurcation) -> bool:
         """Test whether two points are one, found twice, or are too close to tell apart."""
-        if abs(first.value - second.value) > 10 * RESOLUTION * self.unit:
+        if abs(first.value - second.value) > self.resolution:
             return False
         apart = abs(first.state[self.voltage] - second.state[self.voltage])
         return first.kind == second.kind and apart < _SAME_STATE * self._size

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -44,7 +45,16 @@ class Segment:
         return float(self.values[0]), float(self.values[-1])
 
     def covers(self, value: float) -> bool:
-        return bool(self.values[0] <= value <= self.values[-1])
+        """Test whether the segment has a solution at a value."""
+        (low, high), (is_low_open, is_high_open) = self.span, self._open_ends
+        is_at_open_end = (is_low_open and value == low) or (is_high_open and value == high)
+        return low <= value <= high and not is_at_open_end
+
+    def inner_span(self, margin: float) -> tuple[float, float]:
+        """Return the span, but for an open end the first row that is at least a margin inside."""
+        low, high = np.add(self.span, np.multiply(self._open_ends, (margin, -margin)))
+        inner = self.values[(self.values >= low) & (self.values <= high)]
+        return (float(inner[0]), float(inner[-1])) if len(inner) else self.span
 
     def distance(self, found: Attractor) -> float:
         """Return how far an attractor's voltage is from this segment's; infinite beyond it."""
@@ -83,6 +93,15 @@ class Segment:
         orbit = problem.orbit(_between(problem, cycles, share, value))
         orbit = classified(orbit, feedback(orbit.system), Forcing("constant"))
         return Attractor.of(orbit, problem.against)
+
+    @cached_property
+    def _open_ends(self) -> tuple[bool, bool]:
+        """For each end, whether the cycles shrink to a point there or have an infinite period."""
+        if isinstance(self.branch, Branch):
+            return False, False
+        is_open = np.isinf(self.branch.periods[self.rows]) | (self.lows == self.highs)
+        ends = self.values[is_open] - np.mean(self.span)
+        return bool((ends < 0).any()), bool((ends > 0).any())
 
     def _neighbours(self, value: float) -> tuple[list[int], float]:
         """Return the places of the two rows around a value, and its share of the way between."""

@@ -25,6 +25,8 @@ EventTimes: TypeAlias = Event | str | ArrayLike
 #: A train can have bursts only if its longest interval is over this many times its shortest. A
 #: skipped beat doubles an interval, and is no pause.
 PAUSE_RATIO = 2.5
+#: A plateau that outlasts its burst's spikes ends at this share of the voltage's range.
+BURST_LEVEL = 1 / 3
 #: An aperiodic train also needs this ratio between two consecutive sorted intervals, since those of
 #: a train that only adapts grow smoothly.
 _LEAST_JUMP = 1.5

@@ -30,6 +30,9 @@ _CLOSURE, _EFFORT = 1e-6, 0.04
 #: Above this many steps times variables, each changed cycle takes a good part of a second.
 #: Below it there is time for so many sizes of change, and above it for proportionally fewer.
 _COSTLY_ORBIT, _MOST_SIZES = 15_000, 4
+#: A burst is timed by dozens of changed cycles, each of which takes seconds beyond this many steps
+#: times variables.
+_LARGEST_TIMED_BURST = 2e5
 #: A changed phase or transient is followed for this many times its length, or its steps.
 _LONGER, _MORE_STEPS, _SPARE_STEPS = 2.5, 20, 1000
 
@@ -187,6 +190,12 @@ class Changes:
 def _kind(orbit: Orbit) -> str | None:
     """Return the activity. Whether an oscillation has kept its size is left to the phases."""
     return "spiking" if orbit.period and orbit.activity == "rest" else orbit.activity
+
+
+def is_quick_to_time(changes: Changes) -> bool:
+    """Test that an orbit is no burst whose timing would take minutes."""
+    is_large = changes.phases.bursts and changes.orbit.y.size > _LARGEST_TIMED_BURST
+    return not (is_large and changes.unchanged.y.size > _LARGEST_TIMED_BURST)
 
 
 def changes_for(subject: Subject, threshold: float | None = None) -> Changes:

@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from dstemplate.errors import InputError, did_you_mean
-from dstemplate.rhythm.bursting import PAUSE_RATIO, Bursts, bursts, mean_rhythm
+from dstemplate.rhythm.bursting import BURST_LEVEL, PAUSE_RATIO, Bursts, bursts, mean_rhythm
 from dstemplate.rhythm.monodromy import jump_times
 from dstemplate.rhythm.trains import Spikes, spike_train, timing_peaks, voltage_samples
 from dstemplate.simulation.feedback import feedback
@@ -37,8 +37,6 @@ _BESIDE_JUMP, _LEAST_STEP = 1e-7, 1e-3
 _DIRECT_STEP = 1e-4
 #: A spike has repolarised within so many of its widths.
 _WHOLE_SPIKE = 4
-#: A plateau that outlasts its burst's spikes ends at this share of the voltage's range.
-_BURST_LEVEL = 1 / 3
 #: In a changed burst, an interval is still no pause up to this multiple of the longest before.
 _LONGER_INTERVAL = 1.5
 _COMPLEX_PATTERNS = ("mixed-mode oscillation", "plateau with afterdepolarisations")
@@ -247,7 +245,7 @@ class OrbitPhases:
     def _plateau_level(self, train: Spikes) -> float:
         """Return the level that ends a burst whose spikes fade on a plateau; else NaN."""
         grouped, k, v = bursts(train), self._index, self.orbit[self.voltage]
-        level = float(v.min() + _BURST_LEVEL * np.ptp(v))
+        level = float(v.min() + BURST_LEVEL * np.ptp(v))
         end = float(grouped.ends[k] + _last_widths(grouped)[k])
         lingers = self._falls(self.orbit, np.array([end]), level)[0] - end
         is_before_next = not end + lingers > grouped.onsets[k] + grouped.periods[k]
