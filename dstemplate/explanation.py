@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from dstemplate import hooks
 from dstemplate.dominance.drive import Drive
 from dstemplate.dominance.scales import Dominance
+from dstemplate.experiments.current_range import AboveThreshold
 from dstemplate.geometry.dissection import FastSlow
 from dstemplate.hybrid.comparison import Comparison
 from dstemplate.rhythm.trains import Spikes, spikes
@@ -51,6 +52,8 @@ class Explanation(Viewable):
         fast_slow: For a burster, the fast subsystem against the main slow variable, and its class.
         pacemaker: The variables of an oscillator that sets the period, and that the voltage does
             not act on.
+        driven: For a cell that rests, its Explanation at a steady current above the rheobase.
+        applied: In that Explanation, the current. It is None for a model as it was given.
     """
 
     system: System
@@ -67,6 +70,8 @@ class Explanation(Viewable):
     sensitivities: Sensitivities | None = None
     fast_slow: FastSlow | None = None
     pacemaker: tuple[str, ...] = ()
+    driven: Explanation | None = None
+    applied: AboveThreshold | None = None
 
     def __repr__(self) -> str:
         verdict = f"{self.match.template.name} {'holds' if self.match.holds else 'fails'}"

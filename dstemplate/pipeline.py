@@ -14,6 +14,8 @@ from dstemplate.checks import check_ratios
 from dstemplate.dominance.drive import find_drive
 from dstemplate.dominance.scales import Dominance, dominant_scales
 from dstemplate.errors import Error, InputError
+from dstemplate.experiments.current_range import CurrentClamp
+from dstemplate.experiments.stimuli import step
 from dstemplate.explanation import Explanation
 from dstemplate.formats.loading import load
 from dstemplate.geometry.dissection import fast_slow
@@ -26,6 +28,7 @@ from dstemplate.rhythm.trains import spike_train
 from dstemplate.rhythm.voltage_choice import spiking_attractor
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.polarity import normalise_voltage_sign
+from dstemplate.system.system import System
 from dstemplate.templates.half_center import switch_mechanisms
 from dstemplate.templates.match import Match
 from dstemplate.templates.reduction import Reduction
@@ -60,6 +63,8 @@ def explain(
 ) -> Explanation:
     """Find a model's attractor and what sets its timing, and test a hybrid by its predictions.
 
+    A cell that rests is also explained at a current above its rheobase, in the result's ``driven``.
+
     Args:
         model: Anything that ``load`` takes.
         template: A shipped template's name, a file, a Template, or ``"infer"``. By default the
@@ -77,6 +82,31 @@ def explain(
     system = load(model, voltage=voltage)
     folder = report_folder.choose(system, out) if report else None
 
+    analyse = partial(
+        _explained,
+        template=template if template == INFER else asked,
+        roles=roles,
+        sigma=sigma,
+        gamma=gamma,
+        budget=budget,
+    )
+    found = analyse(system)
+    if found.orbit.activity == "rest" and _needs_drive(found):
+        otherwise = "The cell was not explained above its rheobase"
+        found = _if_possible(partial(_driven, analyse=analyse), found, otherwise)
+    return found if folder is None else report_folder.write(found, folder)
+
+
+def _explained(
+    system: System,
+    template: Template | str | None,
+    roles: Mapping[str, str] | None,
+    sigma: float,
+    gamma: float,
+    budget: float,
+) -> Explanation:
+    """Analyse a model as it is. ``template`` is the one that was asked for, ``INFER`` or None."""
+    asked = template if isinstance(template, Template) else None
     analysed = normalise_voltage_sign(system)
     negated, orbit = analysed is not system, spiking_attractor(analysed)
     if orbit.system.voltage != system.voltage:
@@ -104,9 +134,20 @@ def explain(
         found = _if_possible(_tested, found, "No hybrid was tested")
     if _needs_drive(found):
         found = dataclasses.replace(found, drive=find_drive(scales.orbit))
-    if folder is None:
-        return found
-    return dataclasses.replace(found, report=report_folder.write(found, folder))
+    return found
+
+
+def _driven(found: Explanation, analyse: Callable[[System], Explanation]) -> Explanation:
+    """Explain a resting cell again, at a steady current that makes it fire."""
+    system = found.system
+    current = CurrentClamp(normalise_voltage_sign(system), needs_steady=True).above_threshold()
+    if current is None:
+        omission = "No steady current was found at which the cell keeps firing."
+        return dataclasses.replace(found, omissions=(*found.omissions, omission))
+    name, value = current.parameter, current.value
+    notice(f"The cell rests, so it is also explained at {name} = {value:g}.")
+    driven = analyse(step(system, value) if current.is_added else system.set({name: value}))
+    return dataclasses.replace(found, driven=dataclasses.replace(driven, applied=current))
 
 
 def _as_transient(scales: Dominance) -> Dominance:
@@ -140,11 +181,11 @@ def _needs_drive(found: Explanation) -> bool:
 
 
 def _if_possible(
-    step: Callable[[Explanation], Explanation], found: Explanation, otherwise: str
+    extend: Callable[[Explanation], Explanation], found: Explanation, otherwise: str
 ) -> Explanation:
     """Take a step. If it does not suit the model, note why and keep what is found already."""
     try:
-        return step(found)
+        return extend(found)
     except Error as error:
         omission = f"{otherwise}: {str(error).rstrip('.')}."
         return dataclasses.replace(found, omissions=(*found.omissions, omission))

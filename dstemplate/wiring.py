@@ -25,10 +25,10 @@ def _html(result: Any) -> str:
     return html(result)
 
 
-def _text_summary(explanation: Any) -> str:
-    from dstemplate.report.summary import findings
+def _text_summary(result: Any) -> str:
+    from dstemplate.report.texts import paragraphs
 
-    return "\n".join(findings(explanation))
+    return "\n".join(paragraphs(result))
 
 
 def _from_pydstool(model: Any) -> Any:

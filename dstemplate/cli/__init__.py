@@ -9,7 +9,8 @@ from typing import Annotated
 import typer
 
 from dstemplate._version import VERSION
-from dstemplate.cli import explain, inference, models, phase
+from dstemplate.cli import experiments, explain, inference, models, phase
+from dstemplate.cli.options import with_setup
 from dstemplate.cli.output import run
 
 app = typer.Typer(
@@ -22,15 +23,18 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(explain.explain)
-app.command()(models.simulate)
+app.command()(with_setup(explain.explain))
+app.command()(with_setup(models.simulate))
+app.command()(with_setup(experiments.fi))
+app.command()(with_setup(experiments.bifurcation))
+app.command()(with_setup(experiments.compare))
 app.command()(models.models)
-app.command()(models.export)
-app.command()(inference.infer)
-app.command("map")(inference.validity_map)
-app.command()(inference.fit)
-app.command()(phase.prc)
-app.command()(phase.lags)
+app.command()(with_setup(models.export))
+app.command()(with_setup(inference.infer))
+app.command("map")(with_setup(inference.validity_map))
+app.command()(with_setup(inference.fit))
+app.command()(with_setup(phase.prc))
+app.command()(with_setup(phase.lags))
 
 
 def _show_version(asked: bool) -> None:

@@ -13,6 +13,7 @@ from dstemplate.cli.output import print_json, print_table, say
 
 if TYPE_CHECKING:
     from dstemplate.explanation import Explanation
+    from dstemplate.geometry.dissection import FastSlow
     from dstemplate.hybrid.comparison import Comparison
     from dstemplate.templates.match import Match
     from dstemplate.timing.shares import PhaseShares
@@ -22,6 +23,7 @@ _PREDICTION_FIELDS = ("change", "full", "hybrid", "agrees", "seen", "parameter",
 
 def explain(
     model: options.Model,
+    setup: options.Setup,
     template: Annotated[
         str | None,
         Option(
@@ -36,16 +38,13 @@ def explain(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="The report's folder; by default MODEL-report.")
     ] = None,
-    values: options.Values = None,
-    preset: options.Preset = None,
-    voltage: options.Voltage = None,
     as_json: options.Json = False,
 ) -> None:
     """Find what sets a model's rhythm, test that by prediction, and write a report."""
-    from dstemplate.report import summary, tables
+    from dstemplate.report import summary
 
     result = dst.explain(
-        options.loaded(model, values, preset, voltage),
+        setup.loaded(model),
         template=template,
         roles=options.assignments(role, "--role", "INPUT") or None,
         sigma=sigma,
@@ -54,21 +53,31 @@ def explain(
         out=out,
     )
     if as_json:
-        return print_json(_fields(result, summary.findings(result)))
-    say(result.system.name, style="bold")
-    for paragraph in summary.answer(result):
-        say(f"{paragraph}\n")
-    print_table(*tables.shares(result))
-    print_table(*tables.sensitivities(result))
+        return print_json(_fields(result))
+    _print_answer(result, result.system.name)
     say("Details", style="bold")
     for paragraph in summary.details(result):
         say(f"{paragraph}\n")
     print_table(*summary.leaders(result)._replace(note=summary.KEY))
     print_table(*summary.regimes(result))
+    if result.driven:
+        _print_answer(result.driven, "Not the model as given: the cell above its rheobase")
+        print(f"Report at that current: {result.driven.report}")
     return print(f"Report: {result.report}")
 
 
-def _fields(result: Explanation, findings: list[str]) -> dict[str, Any]:
+def _print_answer(result: Explanation, title: str) -> None:
+    from dstemplate.report import summary, tables
+
+    say(title, style="bold")
+    for paragraph in summary.answer(result):
+        say(f"{paragraph}\n")
+    print_table(*tables.shares(result))
+    print_table(*tables.sensitivities(result))
+
+
+def _fields(result: Explanation) -> dict[str, Any]:
+    from dstemplate.report.summary import findings
     from dstemplate.system.voltage import voltages
 
     epoch_fields = ("start", "end", "active_psi", "active_omega")
@@ -80,7 +89,7 @@ def _fields(result: Explanation, findings: list[str]) -> dict[str, Any]:
         "activity": result.orbit.activity,
         "pattern": result.orbit.pattern,
         "period": result.orbit.period,
-        "findings": findings,
+        "findings": findings(result),
         "inputs": result.scales.inputs,
         "epochs": [{f: getattr(epoch, f) for f in epoch_fields} for epoch in result.scales.epochs],
         "timing": [_timing_fields(phase) for phase in result.timing or ()],
@@ -90,8 +99,24 @@ def _fields(result: Explanation, findings: list[str]) -> dict[str, Any]:
         "rejected": [match_fields(match) for match in result.rejected],
         "hybrid": hybrid_fields(result.comparison),
         "drive": drive and {"parameter": drive.parameter, "value": drive.value},
+        "burster": _burster_fields(result.fast_slow),
+        "driven": result.driven and _driven_fields(result.driven),
         "report": str(result.report),
     }
+
+
+def _driven_fields(driven: Explanation) -> dict[str, Any]:
+    assert driven.applied is not None
+    name, value, rheobase, _ = driven.applied
+    return {"parameter": name, "value": value, "rheobase": rheobase} | _fields(driven)
+
+
+def _burster_fields(diagram: FastSlow | None) -> dict[str, Any] | None:
+    if diagram is None or (burster := diagram.burster) is None:
+        return None
+    points = {"onset": burster.onset, "offset": burster.offset}
+    ends = {name: {"kind": point.kind, "value": point.value} for name, point in points.items()}
+    return {"class": burster.name, "variable": diagram.against} | ends
 
 
 def _timing_fields(phase: PhaseShares) -> dict[str, Any]:

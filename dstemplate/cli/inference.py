@@ -21,22 +21,20 @@ def infer(
     models: Annotated[
         list[str], Argument(metavar="MODEL...", help="One template is inferred for all.")
     ],
+    setup: options.Setup,
     out: Annotated[Path, Option(metavar="FILE", help="The template file to write.")],
     tolerance: Annotated[float, Option(help="The error allowed in the period, relative.")] = 0.02,
     dimension: Annotated[int | None, Option(help="The most retained variables.")] = None,
     budget: options.Budget = 30.0,
     sigma: options.Sigma = 4.0,
     gamma: options.Gamma = 4.0,
-    values: options.Values = None,
-    preset: options.Preset = None,
-    voltage: options.Voltage = None,
     as_json: options.Json = False,
     fit_only: Annotated[
         bool, Option("--fit-only", help="Fit the orbit alone, with no regard to predictions.")
     ] = False,
 ) -> None:
     """Find the simplest template whose hybrid keeps the rhythm, and predicts its changes."""
-    systems = [options.analysed(model, values, preset, voltage) for model in models]
+    systems = [setup.analysed(model) for model in models]
     if out.is_dir() or (out.exists() and any(s.path and out.samefile(s.path) for s in systems)):
         raise InputError(f"--out {out} is a folder or a model; name a template file, as in my.toml")
     result = dst.infer(
@@ -61,6 +59,7 @@ def infer(
 
 def validity_map(
     model: options.Model,
+    setup: options.Setup,
     vary: Annotated[
         list[str], Option(metavar="NAME=LO:HI:N", help="A parameter, sigma or gamma; repeatable.")
     ],
@@ -74,9 +73,6 @@ def validity_map(
     gamma: options.Gamma = 4.0,
     workers: options.Workers = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
-    values: options.Values = None,
-    preset: options.Preset = None,
-    voltage: options.Voltage = None,
     as_json: options.Json = False,
 ) -> None:
     """Map where a template holds. The same command resumes an interrupted map."""
@@ -91,7 +87,7 @@ def validity_map(
     data = out / "map.nc" if out.is_dir() else out
     data = data.with_suffix(".nc") if data.suffix.lower() in (".csv", *options.FIGURES) else data
     result = dst.validity_map(
-        options.analysed(model, values, preset, voltage),
+        setup.analysed(model),
         {name: np.linspace(low, high, int(count)) for name, (low, high, count) in axes.items()},
         template,
         roles=options.assignments(role, "--role", "INPUT") or None,
@@ -119,6 +115,7 @@ def validity_map(
 
 def fit(
     model: options.Model,
+    setup: options.Setup,
     free: Annotated[
         list[str], Option(metavar="NAME=LO:HI", help="A parameter to adjust; repeatable.")
     ],
@@ -128,9 +125,6 @@ def fit(
     role: options.Roles = None,
     sigma: options.Sigma = 4.0,
     gamma: options.Gamma = 4.0,
-    values: options.Values = None,
-    preset: options.Preset = None,
-    voltage: options.Voltage = None,
     as_json: options.Json = False,
 ) -> None:
     """Adjust parameters until a template holds with the widest margin."""
@@ -138,7 +132,7 @@ def fit(
         name: (low, high) for name, (low, high) in options.ranges(free, "--free", "LO:HI").items()
     }
     result = dst.fit(
-        options.analysed(model, values, preset, voltage),
+        setup.analysed(model),
         bounds,
         template,
         period=period,

@@ -38,6 +38,7 @@ def models(
 
 def simulate(
     model: options.Model,
+    setup: options.Setup,
     time: Annotated[float | None, Option(help="By default, the file's own total time.")] = None,
     tol: Annotated[float, Option(help="The integrator's tolerance.")] = 1e-8,
     threshold: Annotated[
@@ -45,9 +46,6 @@ def simulate(
     ] = None,
     engine: Literal["compiled", "vode"] = "compiled",
     out: options.Outputs = None,
-    values: options.Values = None,
-    preset: options.Preset = None,
-    voltage: options.Voltage = None,
     as_json: options.Json = False,
 ) -> None:
     """Integrate a model, and report its voltage's range and spikes."""
@@ -60,7 +58,7 @@ def simulate(
     options.check_outputs(out)
     if threshold is not None and not math.isfinite(threshold):
         raise InputError(f"--threshold must be a finite number, not {threshold}")
-    system = options.loaded(model, values, preset, voltage)
+    system = setup.loaded(model)
     name = leading_variable(system)
     if time is None and system.duration is None:
         cycle = dst.limit_cycle(system.replace(voltage=name))
@@ -106,18 +104,16 @@ def simulate(
 
 def export(
     model: options.Model,
+    setup: options.Setup,
     out: Annotated[Path, Option(metavar="FILE", help="For XPPAUT (.ode) or LaTeX (.tex).")],
     template: Annotated[
         str | None, Option(metavar="NAME|FILE", help="Write this template's hybrid instead.")
     ] = None,
-    values: options.Values = None,
-    preset: options.Preset = None,
-    voltage: options.Voltage = None,
     as_json: options.Json = False,
 ) -> None:
     """Write a model, or its hybrid, as an XPPAUT file or as LaTeX."""
     options.check_outputs([out], (".ode", ".tex"))
-    system = (options.analysed if template else options.loaded)(model, values, preset, voltage)
+    system = (setup.analysed if template else setup.loaded)(model)
     if system.path and out.exists() and out.samefile(system.path):
         raise InputError(f"--out {out} is the model itself; choose another name")
     files = options.save(dst.hybrid.build(system, template) if template else system, [out])

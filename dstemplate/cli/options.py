@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import inspect
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -24,6 +27,15 @@ Values = Annotated[
 ]
 Preset = Annotated[str | None, Option(metavar="NAME", help="One of the file's named sets.")]
 Voltage = Annotated[str | None, Option(metavar="NAME", help="The variable to analyse.")]
+Steps = Annotated[
+    list[str] | None,
+    Option(metavar="AMPLITUDE[:START:END]", help="Inject a current; repeatable."),
+]
+Factors = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=FACTOR", help="Multiply a parameter or a current; repeatable."),
+]
+Blocked = Annotated[list[str] | None, Option(metavar="NAME", help="Remove a current; repeatable.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
 Sigma = Annotated[float, Option(help="An input is active if above the largest / sigma.")]
 Gamma = Annotated[float, Option(help="The time-scale ratio that makes an input fast or slow.")]
@@ -42,39 +54,64 @@ Outputs = Annotated[
 FIGURES = (".png", ".svg", ".pdf")
 
 
-def loaded(model: str, values: list[str] | None, preset: str | None, voltage: str | None) -> System:
-    """Load the model, and apply a preset and then single values."""
-    changes = {name: _number(text, "--set") for name, text in assignments(values, "--set").items()}
-    system = dst.load(model, voltage=voltage)
-    if preset is not None and not system.presets:
-        raise InputError(f"--preset {preset}: {system.name} has no named sets")
-    if preset is not None:
-        system = system.set(system.presets[system.resolve(preset, system.presets, "preset")])
-    return system.set(changes)
+@dataclass(frozen=True)
+class Setup:
+    """The options that prepare a model, which every command that loads one has."""
+
+    values: Values = None
+    preset: Preset = None
+    voltage: Voltage = None
+    step: Steps = None
+    scale: Factors = None
+    block: Blocked = None
+
+    def loaded(self, model: str) -> System:
+        """Load the model, and apply a preset, single values, steps and blockers, in that order."""
+        values = _named_numbers(self.values, "--set", "VALUE")
+        factors = _named_numbers(self.scale, "--scale", "FACTOR")
+        steps = [_step(text) for text in self.step or ()]
+        system, preset = dst.load(model, voltage=self.voltage), self.preset
+        if preset is not None and not system.presets:
+            raise InputError(f"--preset {preset}: {system.name} has no named sets")
+        if preset is not None:
+            system = system.set(system.presets[system.resolve(preset, system.presets, "preset")])
+        system = system.set(values)
+        for step in steps:
+            system = dst.experiments.step(system, *step)
+        system = dst.experiments.scale(system, factors) if factors else system
+        return dst.experiments.block(system, *self.block) if self.block else system
+
+    def analysed(self, model: str, choose: bool = True) -> System:
+        """Load the model for analysis, with depolarisation positive.
+
+        With ``choose``, a compartment that spikes is taken as the voltage if the first is silent.
+        """
+        from dstemplate.rhythm.voltage_choice import with_spiking_compartment
+        from dstemplate.system.polarity import normalise_voltage_sign
+
+        system = self.loaded(model)
+        if (normalised := normalise_voltage_sign(system)) is not system:
+            notice(f"{system.name} counts depolarisation as negative, so its voltages are negated.")
+        chosen = with_spiking_compartment(normalised) if choose else normalised
+        if chosen is not normalised:
+            name = chosen.voltage
+            notice(f"{name} spikes, so it is taken as the voltage; --voltage chooses another.")
+        return chosen
 
 
-def analysed(
-    model: str,
-    values: list[str] | None,
-    preset: str | None,
-    voltage: str | None,
-    choose: bool = True,
-) -> System:
-    """Load the model for analysis, with depolarisation positive.
+def with_setup(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options of a Setup, in the place of its argument ``setup``."""
+    own, shared = (inspect.signature(each, eval_str=True).parameters for each in (command, Setup))
+    parameters = [each for each in (*own.values(), *shared.values()) if each.name != "setup"]
 
-    With ``choose``, a compartment that spikes is taken as the voltage if the first is silent.
-    """
-    from dstemplate.rhythm.voltage_choice import with_spiking_compartment
-    from dstemplate.system.polarity import normalise_voltage_sign
+    def wrapped(**given: Any) -> None:
+        setup = Setup(**{name: given.pop(name) for name in shared})
+        command(**given, setup=setup)
 
-    system = loaded(model, values, preset, voltage)
-    if (normalised := normalise_voltage_sign(system)) is not system:
-        notice(f"{system.name} counts depolarisation as negative, so its voltages are negated.")
-    if (chosen := with_spiking_compartment(normalised) if choose else normalised) is not normalised:
-        notice(
-            f"{chosen.voltage} spikes, so it is taken as the voltage; --voltage chooses another."
-        )
-    return chosen
+    wrapped.__name__, wrapped.__doc__ = command.__name__, command.__doc__
+    wrapped.__annotations__ = {each.name: each.annotation for each in parameters}
+    wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return wrapped
 
 
 def assignments(texts: list[str] | None, option: str, form: str = "VALUE") -> dict[str, str]:
@@ -96,8 +133,15 @@ def ranges(texts: list[str] | None, option: str, form: str) -> dict[str, tuple[f
     for name, text in assignments(texts, option, form).items():
         if text.count(":") != form.count(":"):
             raise InputError(f"{option} takes NAME={form}, not '{name}={text}'")
-        parsed[name] = tuple(_number(part, option) for part in text.split(":"))
+        parsed[name] = numbers(text, option, form)
     return parsed
+
+
+def numbers(text: str, option: str, form: str) -> tuple[float, ...]:
+    """Parse numbers between colons, as many as ``form`` has."""
+    if text.count(":") != form.count(":"):
+        raise InputError(f"{option} takes {form}, not '{text}'")
+    return tuple(_number(part, option) for part in text.split(":"))
 
 
 def check_outputs(paths: list[Path] | None, suffixes: tuple[str, ...] = (".csv", *FIGURES)) -> None:
@@ -117,6 +161,18 @@ def save(result: object, paths: list[Path] | None) -> list[str]:
         else:
             dst.export(result, path)
     return [str(path) for path in paths or ()]
+
+
+def _named_numbers(texts: list[str] | None, option: str, form: str) -> dict[str, float]:
+    return {name: _number(x, option) for name, x in assignments(texts, option, form).items()}
+
+
+def _step(text: str) -> tuple[float, ...]:
+    return (
+        numbers(text, "--step", "AMPLITUDE[:START:END]")
+        if ":" in text
+        else (_number(text, "--step"),)
+    )
 
 
 def _number(text: str, option: str) -> float:

@@ -29,6 +29,7 @@ _NO_CYCLE: dict[str | None, str] = {"rest": "it does not fire", "irregular": "it
 
 def prc(
     model: options.Model,
+    setup: options.Setup,
     amplitude: Annotated[float | None, Option(help="Of the current; by default small.")] = None,
     duration: Annotated[
         float | None, Option(help="By default 1% of the period; 0 kicks the voltage instead.")
@@ -44,16 +45,13 @@ def prc(
     ] = None,
     workers: options.Workers = None,
     out: options.Outputs = None,
-    values: options.Values = None,
-    preset: options.Preset = None,
-    voltage: options.Voltage = None,
     as_json: options.Json = False,
 ) -> None:
     """Measure how a pulse at each phase shifts the rhythm."""
     options.check_outputs(out)
     if target is not None and amplitude is None:
         raise InputError("a pulse with a --target needs an --amplitude, in that target's units")
-    system = options.analysed(model, values, preset, voltage)
+    system = setup.analysed(model)
     if template:
         system = dst.hybrid.build(system, template).system
     cycle, pulse = dst.limit_cycle(system), None
@@ -85,6 +83,7 @@ def prc(
 
 def lags(
     model: options.Model,
+    setup: options.Setup,
     strength: Annotated[
         float | None, Option(help="Of the inhibition that pairs a single cell; by default weak.")
     ] = None,
@@ -96,9 +95,6 @@ def lags(
     onset: Annotated[float | None, Option(help="The voltage that starts a cycle.")] = None,
     workers: options.Workers = None,
     out: options.Outputs = None,
-    values: options.Values = None,
-    preset: options.Preset = None,
-    voltage: options.Voltage = None,
     as_json: options.Json = False,
 ) -> None:
     """Find the phase lags at which a network locks. A single cell is paired with its copy."""
@@ -107,7 +103,7 @@ def lags(
         if count is not None and count < 1:
             raise InputError(f"{option} must be at least 1, not {count}")
     # Choosing a voltage would mark the model as one cell, and it may be a pair.
-    system = options.analysed(model, values, preset, voltage, choose=False)
+    system = setup.analysed(model, choose=False)
     net = _as_network(system, cells)
     if net is not None and strength is not None:
         raise InputError(f"{net.name} has its own synapses: change them with --set")

@@ -29,9 +29,9 @@ _PROPORTIONAL, _SAMPLES, _SPREAD = 1e-9, 8, 0.2
 def scale(model: object, factors: Mapping[str, float] | None = None, /, **more: float) -> System:
     """Multiply parameters or whole currents by factors, as in ``scale(cell, INa=0.5)``.
 
-    A current is named as ``explain`` names it. It is scaled wherever the model uses it, so a calcium
-    current also brings in less calcium. Its factor becomes a parameter, such as ``INa_scale``. In a
-    Network, a cell's own name stands for that of every cell.
+    A current is named as ``explain`` names it. It is scaled wherever the model uses it, so a
+    calcium current also brings in less calcium. Its factor becomes a parameter, such as
+    ``INa_scale``. In a Network, a cell's own name stands for that of every cell.
     """
     system = load(model)
     for name, factor in {**(factors or {}), **more}.items():

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dstemplate.errors import IntegrationError
-from dstemplate.experiments.applied import applied_current
+from dstemplate.experiments.applied import applied_current, without_refractoriness
 from dstemplate.experiments.stimuli import STEP, step, unused_name
 from dstemplate.geometry.autonomous import autonomous
 from dstemplate.geometry.axis_ranges import trial_run
@@ -64,7 +64,7 @@ class CurrentClamp:
         self.system = step(system, 0) if self.is_added else system
         self.reduced, self.notes = autonomous(self.system, self.name)
         self.voltage, self.value = str(self.reduced.voltage), self.system.parameters[self.name]
-        rate = self.reduced.equations[self.voltage]
+        rate = without_refractoriness(self.reduced)[0].equations[self.voltage]
         self._gain = self.reduced.value(self.reduced.derivative(rate, self.name))
         self.sign = -1 if self._gain < 0 else 1
 
@@ -88,9 +88,11 @@ class CurrentClamp:
             rest = found.resting_segment(first)
             has_rest = rest is not None and not self._is_depolarised(rest, first, _DEPOLARISED / 2)
             is_beyond = any(self._is_depolarised(s, last, _DEPOLARISED) for s in found.segments)
-            is_whole = (
-                is_beyond or not self._reversals or not any(s.covers(last) for s in found.segments)
+            reaching = [each for each in found.segments if each.covers(last)]
+            is_beyond |= not self._reversals and any(
+                each.is_stable and each is not rest for each in reaching
             )
+            is_whole = is_beyond or not reaching
             if not found.segments or (has_rest and is_whole):
                 break
             below, above = below * _WIDER ** (not has_rest), above * _WIDER ** (not is_whole)
@@ -104,7 +106,7 @@ class CurrentClamp:
         return threshold, max(ends, key=lambda value: self.sign * value, default=far)
 
     def span(self) -> tuple[float, float]:
-        """Return a range from below the threshold to beyond the block, as far as those are known."""
+        """Return a range from below the threshold to beyond the block, if those are known."""
         threshold, last = self.landmarks
         first = self.value if threshold is None else threshold
         margin = _MARGIN * (last - first)

@@ -29,10 +29,11 @@ if TYPE_CHECKING:
 
 #: The curve has so many steps for each of the scan's, whose simulations it then shares.
 _FINER = 4
-#: The rate rises steeply from the rheobase, so it is also measured at these shares of the range above.
+#: The rate rises steeply from the rheobase, so it is also measured at these shares of the range
+#: above.
 _NEAR_ONSET = (0.002, 0.005, 0.01)
-#: A range that was chosen for the user is widened on a side at which the cell still fires, by its own
-#: width, at most so many times.
+#: A range that was chosen for the user is widened on a side at which the cell still fires, by its
+#: own width, at most so many times.
 _WIDENINGS = 2
 
 
@@ -42,12 +43,13 @@ class FICurve(Viewable):
 
     Attributes:
         parameter, span: The current, and its range. It is ``I_step`` if the model has none.
-        up, down: What the cell does at each value, as the current is made more depolarising and then
-            less. The rate of a burster is its mean over the bursts and the pauses.
+        up, down: What the cell does at each value, as the current is made more depolarising and
+            then less. The rate of a burster is its mean over the bursts and the pauses.
         rheobase: Where rest loses its stability; None if it does not in this range.
         onset: The kind of that bifurcation, or ``threshold`` for an integrate-and-fire cell.
         bistable: The intervals in which both a rhythm and a steady state are stable.
         block: Where a rising current ends the firing in depolarisation block, if it does.
+        is_added: Whether the current was added to a model that has none.
         diagram: The bifurcation diagram behind the curve, with the ``notes`` on both.
     """
 
@@ -60,6 +62,7 @@ class FICurve(Viewable):
     onset: str | None
     bistable: tuple[Interval, ...]
     block: float | None
+    is_added: bool
     diagram: BifurcationDiagram
 
     def __repr__(self) -> str:
@@ -133,6 +136,7 @@ def fi_curve(model: object, span: Sequence[float] | None = None) -> FICurve:
         None if rheobase is None else _onset(found, rheobase),
         tuple(_bistable(found, [*rising, *falling])),
         rising[-1][1][0] if has_fired and up[-1].is_steady else None,
+        clamp.is_added,
         BifurcationDiagram(**fields_of(found, clamp.notes)),
     )
 
@@ -149,7 +153,7 @@ def _cut_off(found: Exploration, first: float, last: float) -> tuple[bool, bool]
 
 
 def _stretches(found: Exploration, sweep: list[Attractor]) -> Iterator[tuple[bool, Interval]]:
-    """Cut a sweep where a rhythm starts or stops. Yield whether each part is steady, and its ends."""
+    """Cut a sweep where a rhythm starts or stops; yield if each part is steady, and its ends."""
     start = sweep[0].value
     for before, after in pairwise(sweep):
         if before.is_steady != after.is_steady:

@@ -13,7 +13,7 @@ from itertools import count
 
 from dstemplate.checks import check_count, check_positive
 from dstemplate.errors import InputError
-from dstemplate.experiments.applied import applied_current
+from dstemplate.experiments.applied import applied_current, without_refractoriness
 from dstemplate.formats.loading import load
 from dstemplate.rounding import rounded
 from dstemplate.system.balance import balance
@@ -135,11 +135,12 @@ def _injected(
             raise InputError(f"the {what} of a stimulus must be a finite number, not {value}")
     voltage, name, own = find_voltage(system), unused_name(system, name), applied_current(system)
     values = {unused_name(system, f"{name}_{what}"): value for what, value in times.items()}
-    capacitance, divisor = find_capacitance(system, voltage), balance(system, voltage).divisor
+    free, switch = without_refractoriness(system)
+    capacitance, divisor = find_capacitance(free, voltage), balance(free, voltage).divisor
     factor = rounded(abs(own.gain) * system.value(capacitance), _DIGITS) if own else 1
     factor *= 1 if normalise_voltage_sign(system) is system else -1
     current = number(factor) * divisor / capacitance * symbol(name) * shape(*map(symbol, values))
-    rate = (system.equations[voltage] * divisor + current) / divisor
+    rate = switch * (free.equations[voltage] * divisor + current) / divisor
     unit = system.units.get(own.name) if own else None
     return system.replace(
         equations={**system.equations, voltage: rate},

@@ -206,7 +206,7 @@ class Collocation:
         return None
 
     def _newton_step(self, cycle: Cycle, flow: Array, direction: Cycle) -> tuple[Cycle, Cycle]:
-        """Return the correction and the tangent, both normal to the ``flow``, which fixes the phase.
+        """Return the correction and the tangent, normal to the ``flow``, which fixes the phase.
 
         Every node is first written as a linear function of the cycle's first state, its period, the
         parameter and 1.

@@ -23,7 +23,8 @@ from dstemplate.system.evaluation import Array
 _LONGEST_STEP, _SHORTEST_STEP = 0.04, 1e-6
 #: A step grows by the factor if Newton's method took at most so many steps. It may turn by 30°.
 _GROWTH, _EASY, _LEAST_COSINE = 1.5, 3, 0.87
-#: A branch is stopped after so many steps, or at a cycle of so many intervals: about a dozen spikes.
+#: A branch is stopped after so many steps, or at a cycle of so many intervals: about a dozen
+#: spikes.
 _MOST_STEPS, MOST_INTERVALS = 400, 400
 #: The amplitude of the first cycle beside a Hopf point, in the variables' sizes. A branch that
 #: shrinks to twice this has arrived at one. A step takes away the second share of it at most.
@@ -31,8 +32,8 @@ _SMALLEST, _SHRINKING = 1e-3, 0.6
 #: A point is the one that a branch ends at if it is within this share of the range.
 _SAME_POINT = 1e-2
 #: A cycle is homoclinic once it comes within the first share of its size of a saddle, and the
-#: parameter has converged. It may then move by the second share of the range for a factor of e in the
-#: period, or by the third if the cycle spends the fourth share of its period at the saddle.
+#: parameter has converged. It may then move by the second share of the range for a factor of e in
+#: the period, or by the third if the cycle spends the fourth share of its period at the saddle.
 _AT_SADDLE, _CONVERGED, _NEARLY_CONVERGED, _LINGERING = 1e-3, 1e-6, 1e-4, 0.9
 #: Near a SNIC, the distance from the fold falls as the inverse square of the period. That must hold
 #: to this error in the power, within the second share of the range, and with the fold's equilibrium
@@ -55,7 +56,7 @@ class Point(NamedTuple):
 
 
 class End(NamedTuple):
-    """How a branch ends: at a bifurcation, for a ``reason``, or with neither at the range's edge."""
+    """How a branch ends: at a bifurcation, for a ``reason``, or else at the range's edge."""
 
     point: Bifurcation | None = None
     reason: str = ""

@@ -1,8 +1,8 @@
 """Finding the attractors of an autonomous System over the range of a parameter.
 
 Continuation gives the equilibria and the cycles that are born at Hopf points. Simulations then look
-for what it has missed. Each new cycle is continued in turn, and what cannot be, such as a long burst
-or chaos, is kept as it was simulated.
+for what it has missed. Each new cycle is continued in turn, and what cannot be, such as a long
+burst or chaos, is kept as it was simulated.
 """
 
 from __future__ import annotations
@@ -40,7 +40,8 @@ _BRANCH_WORK, _CYCLE_WORK = 8e6, 2.4e7
 _SWEEP_WORK = 1.2e7
 #: A scan simulates at so many values, and in at most so many gaps between bifurcations.
 SCAN_VALUES, _MOST_GAPS = 13, 8
-#: A run that is still converging belongs to a stable segment within this share of the voltage's size.
+#: A run that is still converging belongs to a stable segment within this share of the voltage's
+#: size.
 _SAME_STATE = 0.05
 #: To find a rhythm that coexists with rest, the voltage is set to this share of the way between the
 #: extreme reversal potentials, which is above any threshold.
@@ -176,7 +177,7 @@ class Exploration:
         return nearest if nearest and nearest.distance(found) < _SAME_STATE * self._size else None
 
     def resting_segment(self, value: float) -> Segment | None:
-        """Return the stable equilibria that have the lowest voltage at a value, if there are any."""
+        """Return the stable equilibria that have the lowest voltage at a value, if any."""
         resting = [s for s in self.segments if s.is_stable and s.is_steady and s.covers(value)]
         return min(resting, key=lambda s: np.interp(value, s.values, s.lows), default=None)
 
@@ -262,7 +263,8 @@ class Exploration:
         """Follow a simulated cycle, if it has closed and is not too long."""
         is_short = len(orbit.t) < _STEPS_AN_INTERVAL * MOST_INTERVALS
         may_try = self._has_cycles and self._failures < _MOST_FAILURES
-        if may_try and is_short and not orbit.reason and orbit.activity != "bursting":
+        is_simple = orbit.activity != "bursting" and orbit.pattern != "mixed-mode oscillation"
+        if may_try and is_short and is_simple and not orbit.reason:
             allowed = self._allowed(_BRANCH_WORK)
             found = cycle_branches.from_orbit(self.path, orbit, allowed, both_ways)
             self._failures += isinstance(found, str) or all(found.stopped)
@@ -319,7 +321,7 @@ class Exploration:
         return found if found and (self.segment_of(found) or not self._is_ringing(found)) else None
 
     def _is_ringing(self, found: Attractor) -> bool:
-        """Test for a small oscillation beside a Hopf point, which grows or decays too slowly to see."""
+        """Test for a small oscillation beside a Hopf point, whose size changes too slowly."""
         is_small = found.high - found.low < _SAME_STATE * self._size and not found.is_steady
         return is_small and any(
             abs(hopf.value - found.value) < _BESIDE_HOPF * self.unit

@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from dstemplate.experiments.current_range import AboveThreshold
 from dstemplate.explanation import Explanation
-from dstemplate.report.phrases import amount, counted, duration, frequency
+from dstemplate.report.phrases import amount, counted, duration, frequency, value_of
 from dstemplate.rhythm.activity import small_oscillations
 from dstemplate.rhythm.bursting import Bursts, bursts, is_bursty
+from dstemplate.rhythm.trains import Spikes, spikes
 from dstemplate.rounding import rounded
+from dstemplate.simulation.feedback import feedback
+from dstemplate.simulation.forcing import forcing
+from dstemplate.simulation.orbit import Orbit
+from dstemplate.system.system import System
+from dstemplate.system.voltage import find_voltage
 from dstemplate.timing.changes import changes_for
 from dstemplate.timing.phases import apd90
 
@@ -27,21 +35,30 @@ _CONDITIONS = {
 }
 
 
+class Observed(NamedTuple):
+    """What is needed to describe an orbit's activity, under the names that an Explanation has."""
+
+    system: System
+    orbit: Orbit
+    voltage: str
+    spikes: Spikes
+    stimulus: str
+
+    @classmethod
+    def of(cls, orbit: Orbit) -> Observed:
+        system, voltage = orbit.system, find_voltage(orbit.system)
+        stimulus = forcing(system, feedback(system, voltage)).kind
+        return cls(system, orbit, voltage, spikes(orbit, voltage), stimulus)
+
+
 def behaviour(result: Explanation) -> Iterator[str]:
     """Describe the cell's activity, and what would make a silent cell fire."""
-    orbit, v = result.orbit, result.voltage
+    if result.applied:
+        yield from _applied(result, result.applied)
     if result.negated:
+        v = result.voltage
         yield f"The model counts depolarisation as negative, so {v} here is minus the author's."
-    low, high = orbit.range(v)
-    span = f"between {amount(result, low, '')} and {amount(result, high, v)}"
-    span = f"near {amount(result, high, v)}" if f"{low:.4g}" == f"{high:.4g}" else span
-    condition = _CONDITIONS[result.stimulus]
-    if orbit.period:
-        yield f"{condition}{v} {_describe_cycle(result)}, {span}."
-    elif orbit.activity == "rest" and orbit.pattern != "subthreshold response":
-        yield f"{v} {_describe_rest(result)}."
-    else:
-        yield f"{condition}{v} {_describe_run(result)}{',' * bool(result.spikes)} {span}."
+    yield activity(result)
     yield from _locking(result)
     yield from _burst_lengths(result)
     yield from _shape(result)
@@ -49,7 +66,30 @@ def behaviour(result: Explanation) -> Iterator[str]:
         yield f"Hint: {result.drive}"
 
 
-def _describe_rest(result: Explanation) -> str:
+def activity(result: Explanation | Observed, is_opening: bool = True) -> str:
+    """Say what the voltage does, in a sentence or in the rest of one."""
+    orbit, v = result.orbit, result.voltage
+    low, high = orbit.range(v)
+    span = f"between {amount(result, low, '')} and {amount(result, high, v)}"
+    span = f"near {amount(result, high, v)}" if f"{low:.4g}" == f"{high:.4g}" else span
+    condition = _CONDITIONS[result.stimulus]
+    condition = condition if is_opening else condition.lower()
+    if orbit.period:
+        return f"{condition}{v} {_describe_cycle(result)}, {span}."
+    if orbit.activity == "rest" and orbit.pattern != "subthreshold response":
+        return f"{v} {_describe_rest(result)}."
+    return f"{condition}{v} {_describe_run(result)}{',' * bool(result.spikes)} {span}."
+
+
+def _applied(result: Explanation, current: AboveThreshold) -> Iterator[str]:
+    name = current.parameter
+    how = "an injected current of " * current.is_added + value_of(result, name, current.value)
+    yield f"This part is about the cell with {how}, and not about the model as given."
+    if current.threshold is not None:
+        yield f"That is past the rheobase, {value_of(result, name, current.threshold)}."
+
+
+def _describe_rest(result: Explanation | Observed) -> str:
     orbit, v = result.orbit, result.voltage
     is_block = orbit.pattern == "depolarisation block"
     end = "settles in depolarisation block" if is_block else "comes to rest"
@@ -61,7 +101,7 @@ def _describe_rest(result: Explanation) -> str:
     return f"{fired}{' and ' * bool(fired)}{end}: it is {level}"
 
 
-def _describe_cycle(result: Explanation) -> str:
+def _describe_cycle(result: Explanation | Observed) -> str:
     orbit, count = result.orbit, len(result.spikes)
     is_approximate = bool(orbit.reason) and result.stimulus != "periodic"
     every = f"{'about ' * is_approximate}every {duration(result, orbit.end - orbit.start)}"
@@ -78,7 +118,7 @@ def _describe_cycle(result: Explanation) -> str:
     return f"spikes {every}" if count == 1 else f"repeats a pattern of {count} spikes {every}"
 
 
-def _describe_run(result: Explanation) -> str:
+def _describe_run(result: Explanation | Observed) -> str:
     orbit, times = result.orbit, result.spikes.times
     run = f"in a run of {duration(result, orbit.end - orbit.start)}"
     if not len(times):
@@ -136,7 +176,7 @@ def _burst_sizes(grouped: Bursts) -> str:
     return f"{min(counts)} to {max(counts)}" if min(counts) < max(counts) else str(counts[0])
 
 
-def _irregularity(result: Explanation) -> str:
+def _irregularity(result: Explanation | Observed) -> str:
     """Describe aperiodic firing. It is called irregular only if its intervals keep fluctuating."""
     if result.stimulus == "periodic":
         return ", without locking to it"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import dataclasses
 import os
 import re
 import shutil
@@ -20,20 +21,16 @@ from dstemplate.system.system import System
 #: Every report has all four, so none remains from an earlier one. The page is put in place last.
 FILES = ("report-template.toml", "epochs.csv", "report.png", "report.html")
 TEMPLATE, EPOCHS, FIGURE, PAGE = FILES
+#: The folder, within the report's, of the report on a resting cell that was made to fire; and what
+#: only such a page contains.
+DRIVEN, _DRIVEN_MARK = "above-rheobase", b'<main class="dstemplate applied">'
 #: A model's name is cut to so many characters, to fit a file system's limit of 255 bytes.
 _LONGEST_NAME = 50
 
 
 def choose(system: System, out: str | os.PathLike[str] | None) -> Path:
     """Return the report's folder without creating it, and refuse a path that cannot be used."""
-    if out is not None:
-        folder = Path(os.path.expanduser(out))  # noqa: PTH111 (never raises)
-    else:
-        name = re.sub(r"[^\w.+-]+", "-", system.name).strip("-.")[:_LONGEST_NAME]
-        folder = Path(f"{name or 'model'}-report")
-        if not os.path.lexists(folder) and not _is_writable(Path()):
-            folder = Path(tempfile.mkdtemp(prefix=f"{folder}-"))
-            notice(f"The working folder is read-only, so the report goes to {folder}.")
+    folder = default_path(system, "report") if out is None else Path(os.path.expanduser(out))  # noqa: PTH111 (never raises)
     try:
         reason = _why_unwritable(folder)
     except (OSError, ValueError) as error:
@@ -44,12 +41,25 @@ def choose(system: System, out: str | os.PathLike[str] | None) -> Path:
     return folder
 
 
-def write(result: Explanation, folder: Path) -> Path:
-    """Write the page, the figure, the epochs and the template, and return the page's path."""
+def default_path(system: System, ending: str) -> Path:
+    """Return ``NAME-ending`` in the working folder, or in a temporary one if that is read-only."""
+    name = re.sub(r"[^\w.+-]+", "-", system.name).strip("-.")[:_LONGEST_NAME]
+    path = Path(f"{name or 'model'}-{ending}")
+    if not os.path.lexists(path) and not _is_writable(Path()):
+        folder = Path(tempfile.mkdtemp(prefix=f"{path}-"))
+        what, path = ("figure", folder / path) if Path(ending).suffix else ("report", folder)
+        notice(f"The working folder is read-only, so the {what} goes to {path}.")
+    return path
+
+
+def write(result: Explanation, folder: Path) -> Explanation:
+    """Write the page, the figure, the epochs and the template. The result gains the page's path."""
     from dstemplate.report.figure import save_figure
     from dstemplate.report.page.document import render
     from dstemplate.report.timeline import build_timeline
 
+    if result.driven:
+        result = dataclasses.replace(result, driven=write(result.driven, folder / DRIVEN))
     timeline = build_timeline(result)
     with tempfile.TemporaryDirectory() as name:
         staging = Path(name)
@@ -59,7 +69,18 @@ def write(result: Explanation, folder: Path) -> Path:
         _save_epochs(result, staging / EPOCHS)
         result.match.template.save(staging / TEMPLATE)
         _install(staging, folder)
-    return folder / PAGE
+    if not result.driven:
+        _remove_driven(folder / DRIVEN)
+    return dataclasses.replace(result, report=folder / PAGE)
+
+
+def _remove_driven(folder: Path) -> None:
+    """Remove what an earlier report said of the cell above its rheobase, and nothing else."""
+    with suppress(OSError):
+        if _DRIVEN_MARK in (folder / PAGE).read_bytes():
+            for name in FILES:
+                (folder / name).unlink(missing_ok=True)
+            folder.rmdir()
 
 
 def _save_epochs(result: Explanation, path: Path) -> None:

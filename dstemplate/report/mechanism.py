@@ -11,6 +11,7 @@ from dstemplate.errors import first_few
 from dstemplate.explanation import Explanation
 from dstemplate.report import naming
 from dstemplate.report.phrases import amount, duration, listed
+from dstemplate.report.terms import point_name
 from dstemplate.rounding import rounded
 from dstemplate.timing.phases import ACTIVE_PHASES, SPIKES
 from dstemplate.timing.shares import CLOCK, PhaseShares
@@ -27,9 +28,6 @@ _CANCELLING = 3
 _ONE_WAY = 0.6
 #: A parameter is named if its sensitivity is at least this, and this share of the largest.
 _LEAST_SENSITIVITY, _OF_THE_LARGEST = 0.02, 0.2
-#: A pause ends at a bifurcation if the orbit passes it after this share of the pause, and then
-#: within this share of the voltage's range. It is sampled at so many times.
-_LATE_IN_PAUSE, _NEAR_BIFURCATION, _PAUSE_SAMPLES = 0.5, 0.05, 2000
 
 SHARES_KEY = (
     "These percentages are timing shares: 50% means that a variable 2% faster makes the duration "
@@ -47,9 +45,10 @@ PHASE_NAMES = {
     SPIKES: "spikes in a burst",
 }
 _REVERSED = {("a", -1): "de", ("i", 1): "recovery from "}
-_BIFURCATIONS = {
-    "fold": "a fold of the fast variables, where their resting state disappears",
-    "hopf": "a Hopf bifurcation of the fast variables, where their resting state becomes unstable",
+_USUAL_NAMES = {
+    "fold/homoclinic": "square-wave",
+    "circle/circle": "parabolic",
+    "subHopf/fold cycle": "elliptic",
 }
 
 
@@ -163,26 +162,21 @@ def _burst(result: Explanation) -> Iterator[str]:
         yield f"The end of the burst {_set_by(result, burst)}."
     if "pause" in result.timing:
         yield f"The pause {_set_by(result, result.timing['pause'])}."
-        yield from _end_of_pause(result, result.timing["pause"])
+    yield from _class_of_burster(result)
 
 
-def _end_of_pause(result: Explanation, pause: PhaseShares) -> Iterator[str]:
-    """Name a bifurcation of the fast subsystem's rest that the orbit passes late in the pause."""
-    if (diagram := result.fast_slow) is None:
+def _class_of_burster(result: Explanation) -> Iterator[str]:
+    """Name the bifurcations of the fast subsystem that start and end a burst."""
+    if (diagram := result.fast_slow) is None or (burster := diagram.burster) is None:
         return
-    t = pause.start + pause.duration * np.linspace(_LATE_IN_PAUSE, 1, _PAUSE_SAMPLES)
-    slow, v = result.orbit.evaluate([diagram.against, result.voltage], t).T
-    near = _NEAR_BIFURCATION * np.ptp(result.orbit[result.voltage])
-    is_frozen = any(name in diagram.frozen for name, x in pause.ranked if abs(x) >= _LEAST_SHARE)
-    for point in () if is_frozen else diagram.bifurcations:
-        passes = np.flatnonzero(np.diff(slow > point.value))
-        if (
-            point.kind in _BIFURCATIONS
-            and (abs(v[passes] - point.state[result.voltage]) < near).any()
-        ):
-            at = f"{diagram.against} passes {amount(result, point.value, diagram.against)}"
-            yield f"It ends soon after {at}, which is {_BIFURCATIONS[point.kind]}."
-            return
+    onset, offset = (
+        f"{point_name(point)} at {diagram.against} = {amount(result, point.value, diagram.against)}"
+        for point in (burster.onset, burster.offset)
+    )
+    active = "depolarised steady state" if burster.is_pseudo_plateau else "spiking"
+    yield f"The fast variables lose their resting state in {onset}, and their {active} in {offset}."
+    usual = "pseudo-plateau" if burster.is_pseudo_plateau else _USUAL_NAMES.get(burster.name)
+    yield f"That makes it a {burster.name} burster{f', also called {usual}' * bool(usual)}."
 
 
 def _set_by(result: Explanation, phase: PhaseShares) -> str:

@@ -11,7 +11,7 @@ from dstemplate.hybrid.comparison import Comparison
 from dstemplate.hybrid.model import Hybrid
 from dstemplate.hybrid.predictions import Predictions
 from dstemplate.inference.infer import Inference
-from dstemplate.report import summary, tables
+from dstemplate.report import summary, tables, texts
 from dstemplate.report.page.environment import render_html
 from dstemplate.report.page.maths import listing, symbol_colours
 from dstemplate.report.page.motifs import cards, graph
@@ -50,6 +50,8 @@ def _contents(result: object) -> dict[str, Any]:
             return {"paragraphs": [str(result)], "frame": _frame(result)}
         case Explanation():
             return _explanation(result)
+    if isinstance(result, texts.Measured):
+        return {"paragraphs": texts.paragraphs(result), "tables": texts.tables(result)}
     return {"frame": _frame(result)}
 
 
@@ -57,7 +59,7 @@ def _explanation(result: Explanation) -> dict[str, Any]:
     report = [f"The report is {result.report}."] if result.report else []
     shown = (tables.shares, tables.sensitivities, summary.leaders, summary.regimes)
     contents = {
-        "paragraphs": [*summary.findings(result), *report],
+        "paragraphs": [*texts.paragraphs(result), *report],
         "tables": [table(result) for table in shown],
     }
     if not result.match.regimes:

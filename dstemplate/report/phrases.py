@@ -9,6 +9,9 @@ from dstemplate.rounding import rounded
 from dstemplate.system.system import System
 from dstemplate.system.units import seconds_in_time_unit
 
+#: The value of a parameter is given to so many digits, which every bifurcation is good for.
+_DIGITS = 5
+
 
 class About(Protocol):
     """A result that is about one model, whose units its numbers are in."""
@@ -38,3 +41,16 @@ def frequency(result: About, rate: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def value_of(result: About, name: str, value: float) -> str:
+    return f"{name} = {amount(result, value, name, _DIGITS)}"
+
+
+def ranges_of(result: About, name: str, intervals: Sequence[tuple[float, float]]) -> str:
+    """List intervals, as in ``for I from 0 to 9.7793 and from 154.53 to 200 pA``."""
+    parts = [
+        f"from {amount(result, a, '', _DIGITS)} to {amount(result, b, '', _DIGITS)}"
+        for a, b in intervals
+    ]
+    return f"for {name} {listed(parts)} {result.system.units.get(name, '')}".strip()

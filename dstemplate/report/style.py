@@ -13,8 +13,21 @@ PALETTE = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
     *("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#117733", "#DDCC77", "#CC6677"),
 )
-BLUE, RED, GREEN, PINK = PALETTE[:4]
+BLUE, RED, GREEN, PINK, ORANGE, SKY, INDIGO, WINE = PALETTE[:8]
 INK, FAINT, PALE = "#222222", "#999999", "#DDDDDD"
+
+#: The colour of each pattern of activity, where several are shown together.
+PATTERNS = {
+    "rest": INK,
+    "spiking": INDIGO,
+    "bursting": GREEN,
+    "irregular": ORANGE,
+    "mixed-mode oscillation": PINK,
+    "plateau with afterdepolarisations": WINE,
+    "subthreshold oscillation": SKY,
+    "subthreshold response": SKY,
+    "depolarisation block": FAINT,
+}
 
 #: Figure widths in inches: one journal column, and two.
 COLUMN, PAGE = 3.4, 7.0

@@ -20,6 +20,7 @@ from dstemplate.report.page.environment import render_html
 from dstemplate.report.page.maths import listing, symbol_colours
 from dstemplate.report.page.motifs import cards, graph
 from dstemplate.report.phrases import amount, frequency
+from dstemplate.report.terms import meanings
 from dstemplate.report.timeline import Timeline
 from dstemplate.report.trust import PREDICTIONS_KEY, is_barely_reduced
 
@@ -53,6 +54,8 @@ def render(result: Explanation, timeline: Timeline, template_file: str) -> str:
         details=summary.details(result),
         timing=[tables.shares(result), tables.sensitivities(result)],
         frozen=first_few(list(result.fast_slow.frozen)) if result.fast_slow else "",
+        meanings=meanings(result.fast_slow) if result.fast_slow else {},
+        driven=result.driven and _driven(result.driven),
         predictions=tables.predictions(result),
         predictions_key=PREDICTIONS_KEY,
         key=summary.KEY,
@@ -69,6 +72,13 @@ def render(result: Explanation, timeline: Timeline, template_file: str) -> str:
         charts=charts(result, timeline),
         plotly=_plotly(),
     )
+
+
+def _driven(result: Explanation) -> dict[str, object]:
+    """Return what the page of a resting cell shows of it above its rheobase."""
+    timing = [tables.shares(result), tables.sensitivities(result)]
+    page = result.report and "/".join(result.report.parts[-2:])
+    return {"findings": summary.answer(result), "timing": timing, "page": page}
 
 
 def _badges(result: Explanation) -> Iterator[Badge]:

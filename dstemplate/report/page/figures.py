@@ -11,7 +11,7 @@ import numpy as np
 from dstemplate.explanation import Explanation
 from dstemplate.geometry.branches import Equilibria
 from dstemplate.hybrid.predictions import Predictions, allowed_error
-from dstemplate.report import style, timing_series
+from dstemplate.report import diagram_series, style, timing_series
 from dstemplate.report.mechanism import PHASE_NAMES
 from dstemplate.report.page.encoding import encoded, plain
 from dstemplate.report.timeline import decimate, sampled
@@ -32,6 +32,8 @@ _LINEAR_RANGE, _TICKS = 0.05, (-90, -50, -20, -10, -5, 0, 5, 10, 20, 50, 200, 10
 def figures(result: Explanation) -> dict[str, Figure]:
     """Return each figure that this result has, by the id of its place on the page."""
     found = {"rhythm": _rhythm(result)}
+    if result.driven:
+        found["driven-rhythm"] = _rhythm(result.driven)
     if result.fast_slow:
         found["fast-slow"] = _fast_slow(result, result.fast_slow)
     if result.comparison and result.comparison.predictions.unseen:
@@ -133,14 +135,14 @@ def _fast_slow(result: Explanation, diagram: Equilibria) -> Figure:
     path = orbit.evaluate([x, y], orbit.grid())
     slow, v = path[decimate(path[:, 1], _TRACE_POINTS)].T
     data = [_line(slow, v, "orbit", style.GREEN, 0.8)]
-    for branch in diagram.branches:
-        for points, unstable in branch.segments():
-            name = "unstable rest" if unstable else "stable rest"
-            line = _line(branch[x][points], branch[y][points], name, style.INK, 2)
-            data.append(line | {"line": line["line"] | {"dash": "dash" if unstable else "solid"}})
-    for point in diagram.bifurcations:
-        name, colour = ("Hopf", style.RED) if point.kind == "hopf" else (point.kind, style.BLUE)
-        data.append(_points([point.value], [point.state[y]], name, colour, "diamond"))
+    for curve in diagram_series.curves(diagram, y):
+        line = _line(curve.x, curve.y, curve.name, curve.colour, 2)
+        data.append(
+            line | {"line": line["line"] | {"dash": "solid" if curve.is_stable else "dash"}}
+        )
+    for name, point, heights in diagram_series.marks(diagram, y):
+        *_, symbol, colour = diagram_series.MARKS[point.kind]
+        data.append(_points([point.value] * len(heights), heights, name, colour, symbol))
     names = [each["name"] for each in data]
     data = [
         each | {"legendgroup": name, "showlegend": names.index(name) == place}
@@ -151,6 +153,8 @@ def _fast_slow(result: Explanation, diagram: Equilibria) -> Figure:
         for a, n in zip("xy", (x, y), strict=True)
     }
     axes["xaxis"]["range"] = diagram.span
+    if limits := diagram_series.limits(diagram, y):
+        axes["yaxis"]["range"] = limits
     return {"data": data, "layout": axes | {"height": 380, "legend": {"y": 1}}}
 
 

@@ -6,11 +6,13 @@ import hashlib
 import platform
 import shlex
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from dstemplate._version import VERSION
 from dstemplate.errors import Error
+from dstemplate.experiments.blockers import FACTOR, scale
+from dstemplate.experiments.stimuli import STEP, step, unused_name
 from dstemplate.explanation import Explanation
 from dstemplate.formats.loading import load
 from dstemplate.models import catalogue
@@ -28,13 +30,17 @@ def command(result: Explanation, template_file: str) -> str | None:
             original = load(source)
     except Error:
         return None
-    if original.structure != system.structure:
-        return None
     before = {**original.parameters, **original.initial}
+    now = {**system.parameters, **system.initial}
+    values = {name: now[name] for name in before if name in now and now[name] != before[name]}
     words = ["dstemplate", "explain", source]
-    for name, value in {**system.parameters, **system.initial}.items():
-        if value != before[name]:
-            words += ["--set", f"{name}={_number(value)}"]
+    for name, value in values.items():
+        words += ["--set", f"{name}={_number(value)}"]
+    added = {name: value for name, value in system.parameters.items() if name not in before}
+    try:
+        words += _experiments(original.set(values), added, system)
+    except Error:
+        return None
     return shlex.join([*words, *_settings(result, template_file)])
 
 
@@ -54,6 +60,21 @@ def _source(system: System) -> str | None:
     if entry and (str(entry.path) == system.path if system.path else entry.path.suffix == ".py"):
         return entry.name
     return f"./{system.path}" if system.path and system.path.startswith("-") else system.path
+
+
+def _experiments(original: System, added: Mapping[str, float], goal: System) -> list[str]:
+    """Return the options that add these parameters of steps and blockers, if they give the goal."""
+    words, changed = [], original.replace(voltage=goal.voltage)
+    while (name := unused_name(changed, STEP)) in added:
+        given = [added[each] for each in (name, f"{name}_start", f"{name}_end") if each in added]
+        words += ["--step", ":".join(map(_number, given))]
+        changed = step(changed, *given)
+    for name in (each.removesuffix(FACTOR) for each in added if each.endswith(FACTOR)):
+        words += ["--scale", f"{name}={_number(added[name + FACTOR])}"]
+        changed = scale(changed, {name: added[name + FACTOR]})
+    if changed.structure != goal.structure:
+        raise Error("no options give these equations")
+    return words
 
 
 def _settings(result: Explanation, template_file: str) -> Iterator[str]:

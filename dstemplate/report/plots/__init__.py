@@ -1,7 +1,9 @@
 """matplotlib drawings of results. Each module registers its own with ``dispatch.draw``."""
 
 from dstemplate.report.plots import (  # noqa: F401
+    diagrams,
     dominance,
+    experiments,
     geometry,
     hybrid,
     inference,

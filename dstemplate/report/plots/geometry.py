@@ -1,4 +1,4 @@
-"""Phase planes, bifurcation diagrams and the slow geometry of half-centers."""
+"""Phase planes, and the slow geometry of half-centers."""
 
 from __future__ import annotations
 
@@ -10,17 +10,16 @@ from matplotlib.axes import Axes
 
 from dstemplate.errors import InputError
 from dstemplate.geometry.axis_ranges import padded_range
-from dstemplate.geometry.branches import Equilibria
 from dstemplate.geometry.cells import InhibitedCell
 from dstemplate.geometry.existence import Existence
 from dstemplate.geometry.half_centers import HalfCenter
 from dstemplate.geometry.planes import PhasePlane, Snapshots, phase_plane
 from dstemplate.report.plots.dispatch import draw
-from dstemplate.report.style import BLUE, FAINT, GREEN, INK, PINK, RED, label, plain
+from dstemplate.report.style import BLUE, FAINT, GREEN, INK, RED, label, plain
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.expressions import Expr
 
-_LEGEND: dict[str, Any] = {"frameon": True, "framealpha": 0.85, "edgecolor": "none"}
+LEGEND: dict[str, Any] = {"frameon": True, "framealpha": 0.85, "edgecolor": "none"}
 #: More snapshots than this are not numbered, since the numbers would overlap.
 _MOST_NUMBERED = 12
 #: These stand in for infinity and for 0 in a ratio, so that it stays finite.
@@ -74,7 +73,7 @@ def _plane(
     fixed_points(ax, plane)
     frame(ax, plane)
     if legend and ax.get_legend_handles_labels()[0]:
-        ax.legend(**_LEGEND)
+        ax.legend(**LEGEND)
 
 
 def _direction_field(ax: Axes, plane: PhasePlane) -> None:
@@ -119,7 +118,7 @@ def _snapshots(snapshots: Snapshots, ax: Axes, legend: bool = True) -> None:
         _number(ax, number, here, GREEN, snapshots)
     frame(ax, first)
     if legend:
-        ax.legend(**_LEGEND)
+        ax.legend(**LEGEND)
 
 
 def _is_stationary(snapshots: Snapshots, name: str) -> bool:
@@ -137,30 +136,6 @@ def _number(ax: Axes, number: int, place: Any, colour: str, snapshots: Snapshots
 
 
 @draw.register
-def _equilibria(diagram: Equilibria, ax: Axes, y: str | None = None, legend: bool = True) -> None:
-    system, x = diagram.system, diagram.against
-    y = system.resolve(y or diagram.variables[0], diagram.variables, "free variable")
-    if diagram.orbit is not None:
-        path(ax, diagram.orbit, x, y, lw=0.5, label="orbit")
-    for branch in diagram.branches:
-        for points, unstable in branch.segments():
-            dashes, name = ("--", "unstable") if unstable else ("-", "stable")
-            ax.plot(branch[x][points], branch[y][points], color=INK, ls=dashes, label=name)
-    marks = {"fold": ("D", BLUE), "hopf": ("o", RED), "branch point": ("s", PINK)}
-    for point in diagram.bifurcations:
-        marker, colour = marks[point.kind]
-        hopf = f"{'sub' if point.subcritical else 'super'}critical Hopf"
-        name = hopf if point.kind == "hopf" else point.kind
-        face = "white" if point.subcritical else colour
-        ax.plot(point.value, point.state[y], marker, ms=4.5, color=colour, mfc=face, label=name)
-    ax.set(xlim=diagram.span, xlabel=label(system, x), ylabel=label(system, y))
-    handles, names = ax.get_legend_handles_labels()
-    if legend and handles:
-        unique = dict(zip(names, handles, strict=True))
-        ax.legend(unique.values(), unique.keys(), **_LEGEND)
-
-
-@draw.register
 def _cell(
     cell: InhibitedCell,
     ax: Axes,
@@ -174,7 +149,7 @@ def _cell(
         raise InputError(f"the view is 'nullclines' or 'knees', not '{view}'")
     (_free_and_inhibited if view == "nullclines" else _knee_curves)(ax, cell, orbit, colour)
     if legend:
-        ax.legend(**_LEGEND)
+        ax.legend(**LEGEND)
 
 
 def _free_and_inhibited(ax: Axes, cell: InhibitedCell, orbit: Orbit | None, colour: str) -> None:
