@@ -51,8 +51,12 @@ def applied_current(system: System) -> AppliedCurrent | None:
     voltage = find_voltage(system)
     system, _ = without_refractoriness(system.replace(voltage=voltage))
     timed, found = {"t", *feedback(system, voltage).clocks}, []
-    injected = (term for term in balance(system, voltage).terms if term.is_injected)
-    for name in dict.fromkeys(n for t in injected for n, _ in amplitudes(system, t.weight.value)):
+    terms = balance(system, voltage).terms
+    names = [n for t in terms if t.is_injected for n, _ in amplitudes(system, t.weight.value)]
+    # In (E + R I - V) / τ, the current reads as a part of the leak's reversal potential.
+    shifts = system.depends_on(*(t.reversal for t in terms if t.reversal is not None))
+    names += [name for name in system.parameters if name in shifts and _APPLIED.fullmatch(name)]
+    for name in dict.fromkeys(names):
         slope = system.derivative(system.equations[voltage], name)
         if system.variables_in(slope) <= timed:
             gain = system.value(slope, clock_values(system, holding_time(system, name)[0]))

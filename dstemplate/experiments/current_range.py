@@ -14,6 +14,7 @@ from dstemplate.experiments.stimuli import STEP, step, unused_name
 from dstemplate.geometry.autonomous import autonomous
 from dstemplate.geometry.axis_ranges import trial_run
 from dstemplate.geometry.exploration import Exploration
+from dstemplate.geometry.intervals import union
 from dstemplate.geometry.scans import Attractor, settled
 from dstemplate.geometry.segments import Segment
 from dstemplate.rhythm.regeneration import reversal_potentials
@@ -63,7 +64,9 @@ class CurrentClamp:
         self.name = own.name if own and not self.is_added else unused_name(system, STEP)
         self.system = step(system, 0) if self.is_added else system
         self.reduced, self.notes = autonomous(self.system, self.name)
-        self.voltage, self.value = str(self.reduced.voltage), self.system.parameters[self.name]
+        if own and not (own.is_steady or self.is_added):  # A pulse may be far too strong to hold.
+            self.reduced = self.reduced.set({self.name: 0})
+        self.voltage, self.value = str(self.reduced.voltage), self.reduced.parameters[self.name]
         rate = without_refractoriness(self.reduced)[0].equations[self.voltage]
         self._gain = self.reduced.value(self.reduced.derivative(rate, self.name))
         self.sign = -1 if self._gain < 0 else 1
@@ -97,18 +100,25 @@ class CurrentClamp:
                 break
             below, above = below * _WIDER ** (not has_rest), above * _WIDER ** (not is_whole)
         threshold = rest.span[self.sign > 0] if rest else None
-        if threshold is None or np.isclose(threshold, last):
-            return None, self.value + self.sign * _ABOVE * self.scale
-        # A block is where an equilibrium becomes stable again.
-        regained = [s.span[self.sign < 0] for s in found.segments if s.is_stable and s is not rest]
-        ends = [value for value in regained if self.sign * (value - threshold) > 0]
-        far = threshold + self.sign * self.scale / 2
-        return threshold, max(ends, key=lambda value: self.sign * value, default=far)
+        is_lost = threshold is not None and (found.point_at(threshold) or self.reduced.events)
+        if threshold is None or not is_lost or np.isclose(threshold, last):
+            ends = [
+                self.sign * (point.value - self.value) for point in found.equilibria.hopf_points
+            ]
+            reach = max(ends) if ends and max(ends) > 0 else _ABOVE * self.scale
+            return None, self.value + self.sign * reach
+        # A block is near where an equilibrium becomes stable for good.
+        stable = union((each.span for each in found.segments if each.is_stable), found.resolution)
+        regained = stable[-1][0] if self.sign > 0 else stable[0][1]
+        is_regained = self.sign * (regained - threshold) > 0
+        return threshold, regained if is_regained else threshold + self.sign * self.scale / 2
 
     def span(self) -> tuple[float, float]:
         """Return a range from below the threshold to beyond the block, if those are known."""
         threshold, last = self.landmarks
-        first = self.value if threshold is None else threshold
+        first = threshold
+        if first is None:  # The cell may fire at its own value, and stop only below that.
+            first = self.value - self.sign * min(_BELOW * self.scale, abs(last - self.value))
         margin = _MARGIN * (last - first)
         return min(first - margin, last + margin), max(first - margin, last + margin)
 

@@ -30,8 +30,8 @@ if TYPE_CHECKING:
 #: The curve has so many steps for each of the scan's, whose simulations it then shares.
 _FINER = 4
 #: The rate rises steeply from the rheobase, so it is also measured at these shares of the range
-#: above.
-_NEAR_ONSET = (0.002, 0.005, 0.01)
+#: past it.
+_NEAR_ONSET = (-0.002, 0.002, 0.005, 0.01)
 #: A range that was chosen for the user is widened on a side at which the cell still fires, by its
 #: own width, at most so many times.
 _WIDENINGS = 2
@@ -120,7 +120,7 @@ def fi_curve(model: object, span: Sequence[float] | None = None) -> FICurve:
         values += [rheobase + clamp.sign * found.unit * share for share in _NEAR_ONSET]
     values = found.with_segment_ends(values)[:: clamp.sign]
     if not (up := found.sweep(values, None)):
-        raise IntegrationError(f"{clamp.system.name}: {found.notes[-1].rstrip('.')}")
+        raise IntegrationError(f"no attractor was found. {' '.join(found.notes)}".rstrip("."))
     down = found.sweep(values[::-1], up[-1])
     rising, falling = (list(_stretches(found, each)) for each in (up, down))
     if not rest and up[0].is_steady and rising[1:]:
@@ -158,6 +158,8 @@ def _stretches(found: Exploration, sweep: list[Attractor]) -> Iterator[tuple[boo
     for before, after in pairwise(sweep):
         if before.is_steady != after.is_steady:
             end, _ = found.edge(before, after)
+            if after.is_steady and (segment := found.segment_of(after)):
+                end = float(np.clip(end, *segment.span))  # A run lingers at a weakly unstable one.
             yield before.is_steady, (start, end)
             start = end
     yield sweep[-1].is_steady, (start, sweep[-1].value)

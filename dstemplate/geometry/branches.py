@@ -211,6 +211,7 @@ def _seeds(path: Continuation, visited: Array) -> Array:
 
 def _with_bifurcations(path: Continuation, curve: Array) -> tuple[Branch, list[Bifurcation]]:
     """Insert a curve's bifurcations as points of it, and return it as a Branch with them."""
+    curve = bifurcations.resolved_part(path.rates, curve)
     counts = bifurcations.unstable_directions(path.rates, curve)
     changes = [
         (index, *found)

@@ -146,7 +146,7 @@ class CycleContinuation:
         system = self.problem.system
         voltage = cycle.points[:, system.variables.index(str(system.voltage))]
         peak = self._named(cycle.points[voltage.argmax()] * cycle.scale)
-        return Bifurcation(kind, cycle.value, peak, cycle.period)
+        return Bifurcation(kind, float(cycle.value), peak, cycle.period)
 
     def _with_multipliers(self, cycle: Cycle, tangent: Cycle, step: float) -> Point | End:
         if (found := multipliers(self.problem, cycle)) is None:
@@ -232,7 +232,8 @@ class CycleContinuation:
         share = np.diff(cycle.mesh) @ (offsets < _AT_FOLD)
         has_stayed = share > _LINGERING / 2 or offsets.min() < _CONVERGED
         if share > _LINGERING or (has_stayed and abs(slope) < _CONVERGED * unit):
-            return End(Bifurcation("homoclinic", cycle.value, self._named(saddle * cycle.scale)))
+            state = self._named(saddle * cycle.scale)
+            return End(Bifurcation("homoclinic", float(cycle.value), state))
         return None
 
     def _saddle(self, cycle: Cycle) -> Array | None:

@@ -51,10 +51,14 @@ _KICK = 0.6
 _FEWEST_HALVINGS, _MOST_HALVINGS, _EDGE_WORK = 4, 14, 0.3
 #: Within this share of the range of a Hopf point, a run cannot tell ringing from a small cycle.
 _BESIDE_HOPF = 0.02
-#: No further simulated cycle is tried once so many could not be continued.
+#: No further simulated cycle is tried once so many could not be followed to their ends.
 _MOST_FAILURES = 2
 #: This share of the range past a bifurcation, a run leaves the old attractor in reasonable time.
 _OUTSIDE = 1e-3
+#: No membrane reaches this multiple of the voltage's size.
+_FAR = 20
+#: Two segments meet if their ends are within this share of the range, which is rounding.
+_MEETING = 1e-9
 #: A cycle of more integration steps than this many times the most intervals cannot be continued.
 _STEPS_AN_INTERVAL = 20
 
@@ -87,14 +91,17 @@ class Exploration:
         self.segments = [each for b in branches for each in segments_of(b, self.voltage)]
         scale = magnitudes(trial_run(system, system)[:, :-1])
         self.path = CycleContinuation(Collocation(system, against, self.unit), self.span, scale)
-        self.path.known += self.equilibria.bifurcations
         self._size = float(scale[system.variables.index(self.voltage)])
+        self.path.known += (
+            point  # Far out, the currents underflow, and the equations only seem to be singular.
+            for point in self.equilibria.bifurcations
+            if point.kind != "branch point" or abs(point.state[self.voltage]) < _FAR * self._size
+        )
         self._work, self._failures, self._reached = 0.0, 0, list[Bifurcation]()
-        if (obstacle := self._obstacle(_MOST_FOR_CYCLES)) or system.events:
-            self._note(
-                f"Cycles are found by simulation alone, since {obstacle or 'it has resets'}."
-            )
-        self._has_cycles = not (obstacle or system.events) and len(system.variables) > 1
+        obstacle = self._obstacle(_MOST_FOR_CYCLES) or "the model has resets" * bool(system.events)
+        if obstacle and not self._obstacle(_MOST_FOR_EQUILIBRIA):
+            self._note(f"Cycles are found by simulation alone, since {obstacle}.")
+        self._has_cycles = not obstacle and len(system.variables) > 1
 
     @property
     def points(self) -> list[Bifurcation]:
@@ -124,7 +131,8 @@ class Exploration:
         rising = self.sweep(values, None)
         self.sweep(values[::-1], rising[-1] if rising else None)
         for found in rising:
-            if found.is_steady and not self.system.events and not self.has_rhythm(found.value):
+            may_hide = not (self.has_rhythm(found.value) or self.point_at(found.value))
+            if found.is_steady and may_hide and not self.system.events:
                 self.simulate(found.value, self._kicked(found.state))
         for value in self._gaps()[:_MOST_GAPS]:
             nearest = min(rising, key=lambda found: abs(found.value - value), default=None)
@@ -158,10 +166,17 @@ class Exploration:
                 found = found._replace(pattern="irregular", period=None, rate=np.nan)
             elif not any(each.has_cycle(found) for each in self.segments):
                 self._continue(orbit, both_ways)
-        if found.is_steady and not self.segment_of(found):
+        if found.is_steady and not (self.segment_of(found) or self._is_ringing(found)):
             self._continue_rest(found)
         if segment := self.segment_of(found):
             return found if found.period else segment.attractor(self.path.problem, value)
+        if (
+            found.is_steady
+            and orbit.reason
+            and self.equilibria.branches
+            and not self._is_ringing(found)
+        ):
+            return None  # The run ended in a long pause, far from any stable equilibrium.
         self.simulated += [] if self._is_ringing(found) else [found]
         return found
 
@@ -198,7 +213,7 @@ class Exploration:
         values, results, debt = list(values), [], 0.0
         for value in values:
             before, debt = self._work, max(debt - _SWEEP_WORK / len(values), 0)
-            may_skip = debt > 0 and value != values[-1]
+            may_skip = debt > 0 and value != values[-1] and not self.resting_segment(value)
             if found := (self._known_after if may_skip else self._after)(start, value):
                 results.append(start := found)
             debt += self._work - before
@@ -235,7 +250,7 @@ class Exploration:
     def _equilibria(self, span: tuple[float, float]) -> Equilibria:
         system, against = self.system, self.against
         if obstacle := self._obstacle(_MOST_FOR_EQUILIBRIA):
-            self._note(f"Equilibria are found by simulation alone, since {obstacle}.")
+            self._note(f"Equilibria and cycles are found by simulation alone, since {obstacle}.")
             return Equilibria(system, against, span, (self.voltage,), {}, (), ())
         found = equilibria(system, against, span)
         for branch in found.branches:
@@ -256,6 +271,8 @@ class Exploration:
     def _obstacle(self, most: int) -> str:
         if self.system.delays:
             return "the model has delays"
+        if any(map(self.system.is_constant, self.system.equations.values())):
+            return "the model has a timer, which never comes to rest"
         count = len(self.system.variables)
         return f"the model has {count} variables, which is more than {most}" * (count > most)
 
@@ -267,7 +284,7 @@ class Exploration:
         if may_try and is_short and is_simple and not orbit.reason:
             allowed = self._allowed(_BRANCH_WORK)
             found = cycle_branches.from_orbit(self.path, orbit, allowed, both_ways)
-            self._failures += isinstance(found, str) or all(found.stopped)
+            self._failures += isinstance(found, str) or any(found.stopped)
             self._add(found, f"the cycle at {self._at(orbit.system.parameters[self.against])}")
 
     def _continue_rest(self, rest: Attractor) -> None:
@@ -321,9 +338,8 @@ class Exploration:
         return found if found and (self.segment_of(found) or not self._is_ringing(found)) else None
 
     def _is_ringing(self, found: Attractor) -> bool:
-        """Test for a small oscillation beside a Hopf point, whose size changes too slowly."""
-        is_small = found.high - found.low < _SAME_STATE * self._size and not found.is_steady
-        return is_small and any(
+        """Test for a run beside a Hopf point, which leaves or nears it too slowly to tell."""
+        return found.high - found.low < _SAME_STATE * self._size and any(
             abs(hopf.value - found.value) < _BESIDE_HOPF * self.unit
             and abs(hopf.state[self.voltage] - found.low) < _SAME_STATE * self._size
             for hopf in self.equilibria.hopf_points
@@ -336,8 +352,9 @@ class Exploration:
             return rest.attractor(self.path.problem, value) if rest else None
         if segment := self.segment_of(before):
             end = segment.span[value > before.value]
+            stable = (each for each in self.segments if each.is_stable)
             heirs = (
-                s for s in self.segments if s.is_stable and end == s.span[value < before.value]
+                s for s in stable if abs(end - s.span[value < before.value]) < _MEETING * self.unit
             )
             found = next((each for each in (segment, *heirs) if each.covers(value)), None)
             return found.attractor(self.path.problem, value) if found else None

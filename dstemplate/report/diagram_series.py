@@ -28,7 +28,7 @@ MARKS = {
 }
 #: The view reaches at most this many times the range of the oscillations beyond them, since an
 #: equilibrium may run off to volts.
-_REACH = 1.0
+_REACH = 0.5
 
 
 class Curve(NamedTuple):
@@ -98,7 +98,7 @@ def limits(diagram: Equilibria, y: str) -> tuple[float, float] | None:
         return None
     low, high = np.nanmin(np.concatenate(moving)), np.nanmax(np.concatenate(moving))
     resting = np.concatenate([branch[y] for branch in diagram.branches])
-    reach = _REACH * max(high - low, abs(low), abs(high))
+    reach = _REACH * max(high - low, abs(low) / 2, abs(high) / 2)
     if low - reach <= resting.min() and resting.max() <= high + reach:
         return None
     margin = 0.05 * (high - low)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dstemplate.experiments.fi import FICurve
+from dstemplate.geometry.scans import Attractor
 from dstemplate.report.phrases import listed, ranges_of, value_of
 from dstemplate.report.style import heading
 from dstemplate.report.tables import TextTable
@@ -16,6 +17,8 @@ from dstemplate.system.units import rate_unit
 
 #: The printed table has at most so many rows; the figure and the JSON have all.
 _MOST_ROWS = 12
+#: Firing starts later than the rheobase if that is more than this share of the range away.
+_LATER = 0.01
 
 
 def paragraphs(curve: FICurve) -> list[str]:
@@ -72,23 +75,40 @@ def _firing(curve: FICurve) -> Iterator[str]:
     if not (every := firing + [each for each in curve.down if each.rate > 0]):
         yield "It does not keep firing at any of these currents."
         return
-    if firing and curve.onset == "hopf" and firing[0].pattern == "spiking":
-        start = f"{_number(factor * firing[0].rate)} {unit}"
-        yield f"Firing starts at {start} and not from 0, which is class 2 excitability."
+    yield from _first_firing(curve, firing[0]) if firing else ()
     top = max(every, key=lambda each: each.rate)
     at = value_of(curve, curve.parameter, rounded(top.value, 3))
     yield f"The highest rate found is {_number(factor * top.rate)} {unit}, at {at}."
     patterns = dict.fromkeys(pattern_name(each.pattern) for each in every)
     if list(patterns) != ["spiking"]:
-        yield f"The rates are means over all the spikes of {listed(list(patterns))}."
+        yield f"The activity includes {listed(list(patterns))}; a rate is a mean over all spikes."
     if curve.bistable:
         where = ranges_of(curve, curve.parameter, curve.bistable)
         yield f"The cell is bistable {where}: it keeps a rhythm or a steady state, by its history."
 
 
+def _first_firing(curve: FICurve, first: Attractor) -> Iterator[str]:
+    """Say at what rate a rising current starts the firing, or that it does so only later."""
+    (factor, unit), name, rheobase = rate_unit(curve.system), curve.parameter, curve.rheobase
+    if rheobase is None or curve.onset == "snic":
+        return
+    way = first.value - rheobase
+    between = [a for a in curve.up if _LATER < (a.value - rheobase) / way < 1]
+    if between and abs(way) > _LATER * np.ptp(curve.span):
+        then = "another steady state" if between[0].is_steady else pattern_name(between[0].pattern)
+        at = value_of(curve, name, rounded(first.value, 3))
+        yield f"That is followed by {then}, and the cell first fires at about {at}."
+    elif curve.onset == "hopf" and first.pattern == "spiking":
+        # Beside a homoclinic orbit the rate falls to 0, as in class 1.
+        is_class_2 = all(point.kind != "homoclinic" for point in curve.diagram.points)
+        start = f"Firing starts at {_number(factor * first.rate)} {unit}"
+        yield f"{start}{' and not from 0, which is class 2 excitability' * is_class_2}."
+
+
 def _end(curve: FICurve) -> Iterator[str]:
     fired = np.flatnonzero([each.rate > 0 for each in curve.up])
-    if len(fired) and (small := [each for each in curve.up[fired[-1] + 1 :] if each.period]):
+    small = [each for each in curve.up[fired[-1] + 1 :] if each.period] if len(fired) else []
+    if len(small) > 1:
         at = value_of(curve, curve.parameter, rounded(small[0].value, 3))
         yield f"By {at} the spikes have shrunk to a small oscillation, which counts as a rate of 0."
     if curve.block is not None:

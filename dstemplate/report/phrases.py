@@ -49,8 +49,6 @@ def value_of(result: About, name: str, value: float) -> str:
 
 def ranges_of(result: About, name: str, intervals: Sequence[tuple[float, float]]) -> str:
     """List intervals, as in ``for I from 0 to 9.7793 and from 154.53 to 200 pA``."""
-    parts = [
-        f"from {amount(result, a, '', _DIGITS)} to {amount(result, b, '', _DIGITS)}"
-        for a, b in intervals
-    ]
+    ends = ([amount(result, x, "", _DIGITS) for x in interval] for interval in intervals)
+    parts = [f"from {low} to {high}" if low != high else f"just at {low}" for low, high in ends]
     return f"for {name} {listed(parts)} {result.system.units.get(name, '')}".strip()

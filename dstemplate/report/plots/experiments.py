@@ -36,20 +36,20 @@ def _fi(curve: FICurve, ax: Axes, legend: bool = True) -> None:
         x, y = np.array([(each.value, factor * each.rate) for each in points]).T
         ax.plot(x, y, ls=dashes, color=colour, label=name)
     for pattern, colour in PATTERNS.items():
-        own = [(a.value, factor * a.rate) for a in (*curve.up, *curve.down) if a.pattern == pattern]
+        own = [each for each in (*curve.up, *curve.down) if each.pattern == pattern]
         if own and pattern not in ("rest", "spiking"):
-            ax.plot(
-                *np.transpose(own),
-                "o",
-                ms=3,
-                color=colour,
-                label=pattern_name(pattern).removeprefix("a "),
-            )
+            name, rates = pattern_name(pattern).removeprefix("a "), [each.rate for each in own]
+            if pattern == "subthreshold oscillation":
+                name, rates = f"{name}, in cycles", [1 / (a.period or math.nan) for a in own]
+            x, y = [each.value for each in own], factor * np.array(rates)
+            ax.plot(x, y, "o", ms=3, color=colour, label=name)
     for name, value, dashes in (("rheobase", curve.rheobase, ":"), ("block", curve.block, "-.")):
         if value is not None:
             ax.axvline(value, color=FAINT, lw=0.8, ls=dashes, zorder=1, label=name)
     ax.set(xlim=curve.span, xlabel=label(curve.system, curve.parameter))
     ax.set_ylabel(f"firing rate ({unit})")
+    if not any(each.period or each.rate > 0 for each in (*curve.up, *curve.down)):
+        ax.set(ylim=(-0.05, 1), yticks=[0])
     if legend:
         ax.legend(**BESIDE)
 
