@@ -15,6 +15,7 @@ nav:
   - Tasks:
       - your-model.md
       - report.md
+      - experiments.md
       - timing.md
       - templates.md
       - hybrids.md
@@ -47,6 +48,7 @@ nav:
           - api-hybrid.md
           - api-rhythm.md
           - api-geometry.md
+          - api-experiments.md
           - api-networks.md
           - api-synchrony.md
           - api-returned.md

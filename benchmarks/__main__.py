@@ -13,7 +13,17 @@ from benchmarks.measures import OUTPUT
 from dstemplate.cli.output import run
 from dstemplate.errors import InputError, did_you_mean
 
-BENCHMARKS = ("engine", "scaling", "corpus", "commands", "drift", "fitting", "timing", "inference")
+BENCHMARKS = (
+    "engine",
+    "scaling",
+    "corpus",
+    "commands",
+    "drift",
+    "fitting",
+    "diagrams",
+    "timing",
+    "inference",
+)
 
 
 def main(

@@ -63,7 +63,7 @@ def test_a_spike_on_the_way_to_rest_is_judged():
     assert found.match.holds
     assert found.comparison.spikes == found.comparison.full_spikes == (1,)
     assert "fires 1 spike and comes to rest" in str(found)
-    assert "between spikes" not in str(found)
+    assert "between spikes" not in str(found).partition("This part is about")[0]
 
 
 def test_a_silent_cell_is_told_so():
@@ -177,7 +177,8 @@ def test_the_answer_says_what_ends_a_burst_and_a_pause(cases):
     assert "every 3709.4 ms (0.27 Hz), with 17 spikes" in first and "lasts 608 ms" in first
     assert "Inactivation of INaP (h) ends the burst: h falls from 0.577 to 0.53" in second
     assert "recovery from inactivation of INaP (h; 88%)" in second
-    assert "h passes 0.5745, which is a fold" in second
+    assert "lose their resting state in a fold at h = 0.5745" in second
+    assert "a fold/homoclinic burster, also called square-wave" in second
 
 
 def test_the_answer_says_what_controls_the_rate(cases):
@@ -234,7 +235,7 @@ def test_the_states_of_a_kinetic_scheme_are_named_as_one(cases):
 
 
 def test_a_burst_too_large_to_time_says_so(cases, monkeypatch):
-    monkeypatch.setattr("dstemplate.pipeline._LARGEST_TIMED_BURST", 100)
+    monkeypatch.setattr("dstemplate.timing.changes._LARGEST_TIMED_BURST", 100)
     found = explained(cases / "butera.ode")
     assert found.timing is None and "What sets the timing was not measured" in str(found)
 

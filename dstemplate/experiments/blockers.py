@@ -66,7 +66,7 @@ def _scaled(system: System, name: str, factor: float) -> System:
     except InputError:
         hint = did_you_mean(str(name), [*currents, *system.parameters])
         message = f"{system.name} has no parameter or current '{name}'.{hint}"
-        raise InputError(f"{message} {_listing(system, currents)}") from None
+        raise InputError(f"{message} {_listing(currents)}") from None
     members = (name,) if name in system.names else _shared(system).get(name, (name,))
     if values := {each: system.parameters[each] for each in members if each in system.parameters}:
         if not any(values.values()):
@@ -82,8 +82,8 @@ def _scaled(system: System, name: str, factor: float) -> System:
     current = _proportional(system, shown[name], currents) if name in shown else name
     if current in system.parameters:
         return _scaled(system, current, factor)
-    if current not in currents or current in system.equations:
-        raise InputError(f"'{name}' is no parameter or current. {_listing(system, currents)}")
+    if current not in currents:
+        raise InputError(f"'{name}' is no parameter or current. {_listing(currents)}")
     terms = [term * (symbol(parameter) if n == current else 1) for n, term in currents.items()]
     voltage = find_voltage(system)
     rate = total(terms) / Circuit(system, voltage).divisor
@@ -105,8 +105,9 @@ def _shared(system: System) -> dict[str, tuple[str, ...]]:
     if not isinstance(system, Network):
         return {}
     shared: dict[str, tuple[str, ...]] = {}
-    for part in (*system.cells.values(), *system.links):
-        for own, name in part.names.items():
+    cells, links = (c.names for c in system.cells.values()), (k.names for k in system.links)
+    for names in (*cells, *links):
+        for own, name in names.items():
             short = own.partition("(")[0]
             shared[short] = (*shared.get(short, ()), name)
     return shared | dict(system.groups)
@@ -125,9 +126,8 @@ def _proportional(system: System, quantity: Expr, currents: Mapping[str, Expr]) 
     return next((name for name, same in zip(currents, is_same, strict=True) if same), "")
 
 
-def _listing(system: System, currents: Mapping[str, Expr]) -> str:
-    names = [name for name in currents if name not in system.equations]
-    return f"The currents are {', '.join(names)}." if names else "It has no voltage with currents."
+def _listing(currents: Mapping[str, Expr]) -> str:
+    return f"The currents are {', '.join(currents)}." if currents else "It has no currents."
 
 
 def _has_rates(system: System) -> bool:

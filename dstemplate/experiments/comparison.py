@@ -12,7 +12,7 @@ import numpy as np
 from dstemplate import hooks
 from dstemplate.dominance.decomposition import decompose
 from dstemplate.errors import Error
-from dstemplate.experiments.transitions import Transition, common_form, transition
+from dstemplate.experiments.transitions import ActivityChange, common_form, transition
 from dstemplate.formats.loading import load
 from dstemplate.rhythm.attractors import limit_cycle
 from dstemplate.rhythm.trains import spikes
@@ -59,7 +59,7 @@ class ModelComparison(Viewable):
     rhythm: Mapping[str, Pair]
     shares: Mapping[tuple[str, str], Pair]
     currents: Mapping[str, Pair]
-    transition: Transition | None = None
+    transition: ActivityChange | None = None
     notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
@@ -118,7 +118,7 @@ def compare(model: object, other: object) -> ModelComparison:
     )
     values = common.parameters if common else {}
     changed = {n: (x, second.parameters[n]) for n, x in values.items() if x != second.parameters[n]}
-    found: Transition | str | None = None
+    found: ActivityChange | str | None = None
     if len({(each.activity, bool(each.period) and each.activity == "rest") for each in orbits}) > 1:
         found = "The models differ in more than parameters, so no path leads from one to the other."
         if common and not changed:
@@ -132,14 +132,14 @@ def compare(model: object, other: object) -> ModelComparison:
         _paired(_rhythm(orbits[0], 1.0, first), _rhythm(orbits[1], _time_factor(orbits), first)),
         _by_change(shares),
         _by_change(_paired(*map(_mean_currents, orbits))),
-        found if isinstance(found, Transition) else None,
+        found if isinstance(found, ActivityChange) else None,
         (*[found] * isinstance(found, str), *reasons, *notes),  # type: ignore[arg-type]
     )
 
 
 def _guarded_transition(
     common: System, goal: Mapping[str, float], orbits: tuple[Orbit, Orbit]
-) -> Transition | str:
+) -> ActivityChange | str:
     try:
         return transition(common, goal, orbits)
     except Error as error:
@@ -205,7 +205,7 @@ def _mean_currents(orbit: Orbit) -> dict[str, float]:
     t, exprs = orbit.grid(), [each.value for each in parts.currents.values()]
     values = orbit.replace(system=parts.system).evaluate(exprs, t)
     means = values[-1] if _is_steady(orbit) else np.trapezoid(values, t, axis=0) / np.ptp(t)
-    return dict(zip(parts.currents, (means + 0.0).tolist(), strict=True))
+    return dict(zip(parts.currents, (np.ravel(means) + 0.0).tolist(), strict=True))
 
 
 def _paired(first: Mapping[K, float], second: Mapping[K, float]) -> dict[K, Pair]:

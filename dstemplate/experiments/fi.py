@@ -13,7 +13,7 @@ from dstemplate import hooks
 from dstemplate.errors import IntegrationError
 from dstemplate.experiments.current_range import CurrentClamp
 from dstemplate.formats.loading import load
-from dstemplate.geometry.diagrams import BifurcationDiagram, fields_of
+from dstemplate.geometry.diagrams import BifurcationDiagram, diagram_of
 from dstemplate.geometry.exploration import SCAN_VALUES, Exploration
 from dstemplate.geometry.fields import checked_span
 from dstemplate.geometry.intervals import Interval, intersection
@@ -77,7 +77,7 @@ class FICurve(Viewable):
         """The unit of the table's rates: Hz, if the model's unit of time is known."""
         return rate_unit(self.system)[1]
 
-    def rows(self) -> list[dict[str, float | str | None]]:
+    def rows(self) -> list[dict[str, object]]:
         """List the points of both directions, with their rates in the ``rate_unit``."""
         factor = rate_unit(self.system)[0]
         return [
@@ -137,7 +137,7 @@ def fi_curve(model: object, span: Sequence[float] | None = None) -> FICurve:
         tuple(_bistable(found, [*rising, *falling])),
         rising[-1][1][0] if has_fired and up[-1].is_steady else None,
         clamp.is_added,
-        BifurcationDiagram(**fields_of(found, clamp.notes)),
+        diagram_of(found, clamp.notes),
     )
 
 

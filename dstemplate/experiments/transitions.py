@@ -30,7 +30,7 @@ _NEAR = 0.02
 _HALVINGS = 8
 
 
-class Transition(NamedTuple):
+class ActivityChange(NamedTuple):
     """The point of a change at which the first model's activity is lost.
 
     Attributes:
@@ -73,14 +73,14 @@ def _formulas(system: System, variables: tuple[str, ...]) -> list[object]:
 
 def transition(
     common: System, goal: Mapping[str, float], orbits: tuple[Orbit, Orbit]
-) -> Transition | str:
+) -> ActivityChange | str:
     """Follow the first orbit's activity as the parameters move to a goal, or say why it lasts."""
     first, second = orbits
     path = along(common, goal)
 
-    def at(fraction: float, point: Bifurcation | None, is_exact: bool, then: str) -> Transition:
+    def at(fraction: float, point: Bifurcation | None, is_exact: bool, then: str) -> ActivityChange:
         values = {name: path.value(name, {FRACTION: fraction}) for name in goal}
-        return Transition(fraction, values, point, is_exact, then)
+        return ActivityChange(fraction, values, point, is_exact, then)
 
     halfway = path.set({FRACTION: 0.5})
     if forcing(halfway, feedback(halfway)).kind != "constant":

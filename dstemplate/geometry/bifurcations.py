@@ -16,9 +16,6 @@ from dstemplate.system.evaluation import Array
 _HALVINGS = 32
 #: A real part below this share of the largest eigenvalue is rounding error.
 _ROUNDING = 1e-13
-#: Far beyond the reversal potentials, a gate's rate grows exponentially. A branch ends where its
-#: largest eigenvalue is this many times the usual, which is this quantile along the branch.
-_STIFFEST, _USUAL = 1e7, 0.1
 #: The relative step of second differences: ε^(1/4), which balances truncation against rounding.
 _DIFFERENCE = 1e-4
 
@@ -60,10 +57,13 @@ def unstable_directions(rates: Field, rows: Array) -> NDArray[np.intp]:
 
 
 def resolved_part(rates: Field, curve: Array) -> Array:
-    """Cut off each end of a curve at which a gate is so fast that rounding hides the stability."""
-    fastest = np.abs(_eigenvalues(rates, curve)).max(axis=-1)
-    kept = np.flatnonzero(fastest <= _STIFFEST * np.quantile(fastest, _USUAL))
-    return curve[kept[0] : kept[-1] + 1] if kept[-1] > kept[0] else curve
+    """Cut off each end of a curve at which rounding hides the sign of the least eigenvalue.
+
+    That happens far beyond the reversal potentials, where a gate's rate grows exponentially.
+    """
+    sizes = np.abs(_eigenvalues(rates, curve))
+    kept = np.flatnonzero(sizes.min(axis=-1) > 10 * _ROUNDING * sizes.max(axis=-1))
+    return curve[kept[0] : kept[-1] + 1] if len(kept) > 1 else curve
 
 
 def locate(path: Continuation, first: Array, last: Array) -> Iterator[tuple[Array, Bifurcation]]:

@@ -50,7 +50,7 @@ def _values_at(x: Array) -> Array:
 
 
 def _slopes_at(x: Array) -> Array:
-    return polynomial.polyvander(x, _DEGREE - 1) @ polynomial.polyder(_TO_POWERS)
+    return np.asarray(polynomial.polyvander(x, _DEGREE - 1) @ polynomial.polyder(_TO_POWERS), float)
 
 
 _VALUES, _SLOPES, _NODE_SLOPES = _values_at(_GAUSS), _slopes_at(_GAUSS), _slopes_at(_NODES[:-1])

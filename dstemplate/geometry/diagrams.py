@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from dstemplate import hooks
 from dstemplate.geometry.autonomous import autonomous
@@ -91,18 +91,16 @@ def bifurcation_diagram(
     found = Exploration(reduced, against, span)
     found.explore()
     frozen_at = {name: system.initial[name] for name in held}
-    return BifurcationDiagram(**fields_of(found, notes) | {"system": system, "frozen": frozen_at})
+    return dataclasses.replace(diagram_of(found, notes), system=system, frozen=frozen_at)
 
 
-def fields_of(found: Exploration, notes: Sequence[str] = ()) -> dict[str, Any]:
-    """Return the attributes of the diagram of what has been found."""
-    own = {
-        each.name: getattr(found.equilibria, each.name) for each in dataclasses.fields(Equilibria)
-    }
+def diagram_of(found: Exploration, notes: Sequence[str] = ()) -> BifurcationDiagram:
+    """Return the diagram of what has been found."""
     simulated = {(each.value, each.pattern): each for each in found.simulated}
-    return own | {
-        "points": tuple(found.points),
-        "cycles": tuple(found.cycles),
-        "simulated": tuple(simulated[key] for key in sorted(simulated)),
-        "notes": (*notes, *found.notes),
-    }
+    return BifurcationDiagram(
+        **vars(found.equilibria),
+        points=tuple(found.points),
+        cycles=tuple(found.cycles),
+        simulated=tuple(simulated[key] for key in sorted(simulated)),
+        notes=(*notes, *found.notes),
+    )

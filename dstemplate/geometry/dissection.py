@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -13,7 +14,7 @@ from dstemplate.geometry import axis_ranges
 from dstemplate.geometry.autonomous import autonomous
 from dstemplate.geometry.branches import Equilibria, continued, free_rates, resolve_against
 from dstemplate.geometry.bursters import Burster, classify
-from dstemplate.geometry.diagrams import BifurcationDiagram, fields_of
+from dstemplate.geometry.diagrams import BifurcationDiagram, diagram_of
 from dstemplate.geometry.exploration import Exploration
 from dstemplate.geometry.time_scales import most_influential, slow_variables
 from dstemplate.rhythm.trains import spike_train
@@ -71,11 +72,12 @@ def fast_slow(
     system = system.set(orbit.final | dict(zip(frozen, np.ravel(means).tolist(), strict=True)))
     rates = free_rates(system, against, frozen)
     rest = continued(system, rates, axis_ranges.sample_orbit(orbit, rates.system), span)
+    rest = dataclasses.replace(rest, orbit=orbit)
     try:
         fast, _ = autonomous(system, against, frozen)
     except InputError as error:
         note = f"The fast subsystem's cycles were not followed: {error}."
-        return FastSlow(**vars(rest) | {"orbit": orbit}, points=rest.bifurcations, notes=(note,))
+        return FastSlow(**vars(rest), points=rest.bifurcations, notes=(note,))
     found = Exploration(fast, against, rest.span, rest)
     _seed_with_spikes(found, orbit)
     found.from_hopf_points(_HOPF_WORK)
@@ -84,7 +86,7 @@ def fast_slow(
     if isinstance(burster, str):
         found.notes.append(burster)
         burster = None
-    return FastSlow(**fields_of(found) | {"orbit": orbit}, burster=burster)
+    return FastSlow(**vars(diagram_of(found)), burster=burster)
 
 
 def _seed_with_spikes(found: Exploration, orbit: Orbit) -> None:

@@ -55,8 +55,6 @@ _BESIDE_HOPF = 0.02
 _MOST_FAILURES = 2
 #: This share of the range past a bifurcation, a run leaves the old attractor in reasonable time.
 _OUTSIDE = 1e-3
-#: No membrane reaches this multiple of the voltage's size.
-_FAR = 20
 #: Two segments meet if their ends are within this share of the range, which is rounding.
 _MEETING = 1e-9
 #: A cycle of more integration steps than this many times the most intervals cannot be continued.
@@ -92,11 +90,7 @@ class Exploration:
         scale = magnitudes(trial_run(system, system)[:, :-1])
         self.path = CycleContinuation(Collocation(system, against, self.unit), self.span, scale)
         self._size = float(scale[system.variables.index(self.voltage)])
-        self.path.known += (
-            point  # Far out, the currents underflow, and the equations only seem to be singular.
-            for point in self.equilibria.bifurcations
-            if point.kind != "branch point" or abs(point.state[self.voltage]) < _FAR * self._size
-        )
+        self.path.known += self.equilibria.bifurcations
         self._work, self._failures, self._reached = 0.0, 0, list[Bifurcation]()
         obstacle = self._obstacle(_MOST_FOR_CYCLES) or "the model has resets" * bool(system.events)
         if obstacle and not self._obstacle(_MOST_FOR_EQUILIBRIA):
@@ -124,6 +118,7 @@ class Exploration:
         """Follow the cycles from each Hopf point, and scan these values for further attractors."""
         self.from_hopf_points()
         values = sorted(values or np.linspace(*self.span, SCAN_VALUES).tolist())
+        values = [x for x in values if not self.point_at(x)]  # A run there would never settle.
         own = float(np.clip(self.system.parameters[self.against], *self.span))
         if start := self.simulate(own, self.system.initial):
             self.sweep([value for value in values if value > own], start)
@@ -131,8 +126,7 @@ class Exploration:
         rising = self.sweep(values, None)
         self.sweep(values[::-1], rising[-1] if rising else None)
         for found in rising:
-            may_hide = not (self.has_rhythm(found.value) or self.point_at(found.value))
-            if found.is_steady and may_hide and not self.system.events:
+            if found.is_steady and not self.system.events and not self.has_rhythm(found.value):
                 self.simulate(found.value, self._kicked(found.state))
         for value in self._gaps()[:_MOST_GAPS]:
             nearest = min(rising, key=lambda found: abs(found.value - value), default=None)

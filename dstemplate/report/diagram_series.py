@@ -71,8 +71,8 @@ def curves(diagram: Equilibria, y: str) -> Iterator[Curve]:
 
 def marks(diagram: Equilibria, y: str) -> Iterator[Mark]:
     """Yield every bifurcation that has a place on the axis of ``y``."""
-    is_whole = isinstance(diagram, BifurcationDiagram)
-    for point in diagram.points if is_whole else diagram.bifurcations:  # type: ignore[attr-defined]
+    points = diagram.points if isinstance(diagram, BifurcationDiagram) else diagram.bifurcations
+    for point in points:
         name = MARKS[point.kind][0]
         if point.kind == "hopf":
             name = f"{'sub' if point.subcritical else 'super'}critical Hopf"

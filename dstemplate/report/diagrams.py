@@ -51,7 +51,10 @@ def _stable(diagram: BifurcationDiagram) -> Iterator[str]:
     )
 
     def wide(intervals: Iterable[Interval]) -> list[Interval]:
-        return [(low, high) for low, high in union(intervals, gap) if high - low > gap]
+        exact = (
+            (low * (abs(low) > gap) + 0, high * (abs(high) > gap) + 0) for low, high in intervals
+        )
+        return [(low, high) for low, high in union(exact, gap) if high - low > gap]
 
     steady, cycles = (wide(each.span for each in kind) for kind in (resting, cycling))
     if steady:

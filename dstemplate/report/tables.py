@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from dstemplate.explanation import Explanation
@@ -17,7 +18,7 @@ _MOST_ROWS, _LEAST_SHOWN = 10, 0.005
 class TextTable(NamedTuple):
     title: str
     header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
     note: str = ""
 
 

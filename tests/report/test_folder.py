@@ -24,7 +24,7 @@ def test_a_report_replaces_the_last_and_leaves_other_files(squid):
     place.mkdir()
     for name in (*folder.FILES, "notes.txt"):
         (place / name).write_text("old")
-    assert folder.write(squid, place) == place / "report.html"
+    assert folder.write(squid, place).report == place / "report.html"
     assert set(contents(place)) == {*folder.FILES, "notes.txt"}
     assert [name for name, data in contents(place).items() if data == b"old"] == ["notes.txt"]
     assert Image.open(place / folder.FIGURE).width == 1050

@@ -13,7 +13,7 @@ import xarray
 from matplotlib.figure import Figure
 
 import dstemplate as dst
-from dstemplate import geometry, networks, rhythm, synchrony
+from dstemplate import experiments, geometry, networks, rhythm, synchrony
 from dstemplate.views import Viewable
 
 for module in pkgutil.walk_packages(dst.__path__, "dstemplate."):
@@ -40,6 +40,9 @@ def of_a_cell(found):
         found.sensitivities,
         comparison.predictions,
     )
+    yield geometry.bifurcation_diagram(cell, "I", (0, 20))
+    yield from (experiments.fi_curve(cell, (0, 20)), experiments.compare(cell, cell.set(I=10)))
+    yield geometry.fast_slow(dst.limit_cycle(dst.load("reduced-leech")))
     yield dst.validity_map(cell, {"I": [8, 10]}, workers=1)
     yield dst.fit(cell, {"I": (7, 9)}, evaluations=20)
     yield from (dst.infer(orbit, budget=3), dst.parting(orbit, cell.set(I=20)))

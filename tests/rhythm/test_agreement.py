@@ -61,9 +61,9 @@ def command_times(cell, time):
     """What ``dstemplate simulate --json`` prints as the spike times."""
     printed = []
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(options, "loaded", lambda *_: cell)
+        patch.setattr(options.Setup, "loaded", lambda *_: cell)
         patch.setattr("builtins.print", printed.append)
-        models.simulate("cell", time=time, as_json=True)
+        models.simulate("cell", options.Setup(), time=time, as_json=True)
     return json.loads(printed[0])["spike_times"]
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 import dstemplate as dst
-from dstemplate.cli.options import analysed
+from dstemplate.cli.options import Setup
 from dstemplate.models import catalogue
 from dstemplate.rhythm import voltage_choice
 from dstemplate.rhythm.voltage_choice import spiking_attractor
@@ -80,8 +80,8 @@ def test_a_cell_that_fires_rarely_does_not_lose_to_its_neighbours(cases):
 
 def test_the_commands_take_the_compartment_that_spikes(tmp_path):
     (path := tmp_path / "cell.ode").write_text(pair("0", "60+0.05*(a-b)"))
-    assert analysed(str(path), None, None, None).voltage == "b"
-    assert analysed(str(path), None, None, "a").voltage == "a"
+    assert Setup().analysed(str(path)).voltage == "b"
+    assert Setup(voltage="a").analysed(str(path)).voltage == "a"
 
 
 def test_a_protein_is_no_voltage(cases):

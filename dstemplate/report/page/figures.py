@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ Figure = dict[str, Any]
 _TRACE_POINTS, _CURRENT_POINTS, _RUNNING_POINTS = 6000, 1500, 400
 #: The height of each panel on the time axis and of its legend, and the axis below, in pixels.
 _PANEL, _LEGEND, _BELOW = 125, 32, 44
+#: The names in a legend fit on one line if they have so many characters in all.
+_LEGEND_LINE = 50
 #: Predictions are drawn on an axis that is linear below this change in ln duration, and about
 #: logarithmic above, with ticks at these changes in per cent.
 _LINEAR_RANGE, _TICKS = 0.05, (-90, -50, -20, -10, -5, 0, 5, 10, 20, 50, 200, 1000)
@@ -92,9 +94,19 @@ def _panels(
         curves = timing_series.running_sensitivities(found, t)
         owners = {name: found.scales[name].currents[0][1] for name in curves}
         colours = timing_series.current_colours(parts, [*currents.series, *owners.values()])
-        lines = [_line(t, curve, name, colours[owners[name]], 2) for name, curve in curves.items()]
+        lines = [
+            _line(t, curve, _shortened(name, curves), colours[owners[name]], 2)
+            for name, curve in curves.items()
+        ]
         if lines:
             yield _axis(f"effect on the<br>{PHASE_NAMES[found.main]} (%)", is_ours=True), lines
+
+
+def _shortened(name: str, names: Collection[str]) -> str:
+    """Cut a name, if its legend would otherwise take more than a line and cover a panel."""
+    most = _LEGEND_LINE // len(names)
+    is_long = sum(map(len, names)) > _LEGEND_LINE and len(name) > most
+    return f"{name[: most - 1]}…" if is_long else name
 
 
 def _slow_variable(result: Explanation) -> list[str]:

@@ -34,8 +34,8 @@ def _equilibria(diagram: Equilibria, ax: Axes, y: str | None = None, legend: boo
         ax.plot(rows[:, [0, 0]].ravel(), rows[:, 1:].ravel(), ".", ms=4, color=colour, label=name)
     for name, point, heights in diagram_series.marks(diagram, y):
         _, marker, _, colour = MARKS[point.kind]
-        style = {"color": colour, "mfc": "white" if point.subcritical else colour, "label": name}
-        ax.plot([point.value] * len(heights), heights, marker, ms=4.5, zorder=4, **style)
+        at, face = [point.value] * len(heights), "white" if point.subcritical else colour
+        ax.plot(at, heights, marker, ms=4.5, color=colour, mfc=face, zorder=4, label=name)
     ax.set(xlim=diagram.span, xlabel=label(system, x))
     if y == PERIOD:
         ax.set(yscale="log", ylabel=plain(with_unit(PERIOD, system.units.get("t"))))

@@ -71,8 +71,8 @@ def _comparison(result: ModelComparison, ax: Axes) -> None:
     upper.tick_params(labelbottom=False)
     lower.set_xlabel(label(result.system, "t"))
     for place, (title, pairs) in enumerate(reversed(charts.items())):
-        _bars(ax.inset_axes((0.74, 0.6 * place, 0.26, 0.38 if len(charts) > 1 else 0.96)), pairs)
-        ax.child_axes[-1].set_xlabel(title)  # type: ignore[attr-defined]
+        height = 0.38 if len(charts) > 1 else 0.96
+        _bars(ax.inset_axes((0.74, 0.6 * place, 0.26, height), xlabel=title), pairs)
 
 
 def _traces(result: ModelComparison, axes: tuple[Axes, Axes]) -> None:
