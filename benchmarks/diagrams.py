@@ -15,7 +15,8 @@ _TIME, _TOLERANCE = 3000, 1e-8
 
 def measure() -> Iterator[Result]:
     cell = dst.load("hodgkin-huxley")
-    dst.simulate(dst.load("wang-buzsaki"))  # This loads the integrator, but nothing of the cell.
+    # Another cell's diagram makes the imports, which Vode's time leaves out too.
+    dst.geometry.bifurcation_diagram(dst.load("type-1-interneuron"), "I", (0, 200))
     began = time.process_time()
     diagram = dst.geometry.bifurcation_diagram(cell, "I", (0, 200))
     ours = time.process_time() - began

@@ -21,7 +21,7 @@ _UNRESOLVED = 100
 _ERROR = 1e-6
 #: A point is located to this share of a step. Its critical multiplier must then be within the
 #: second distance of the unit circle, or else it changes too abruptly to be trusted.
-_LOCATED, _CRITICAL = 1e-7, 0.02
+_LOCATED, _CRITICAL = 1e-5, 0.02
 
 
 class Located(NamedTuple):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -40,7 +41,7 @@ class BifurcationDiagram(Equilibria):
     notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        found = ", ".join(f"{point.kind} at {point.value:.6g}" for point in self.points)
+        found = ", ".join(f"{n} {kind}" for kind, n in Counter(p.kind for p in self.points).items())
         what = f"{type(self).__name__} of {self.system.name} against {self.against}"
         return f"<{what}: {found or 'no bifurcation'}>"
 

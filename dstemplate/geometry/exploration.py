@@ -119,6 +119,9 @@ class Exploration:
         self.from_hopf_points()
         values = sorted(values or np.linspace(*self.span, SCAN_VALUES).tolist())
         values = [x for x in values if not self.point_at(x)]  # A run there would never settle.
+        for cycles in (each for each in self.segments if each.is_stable and not each.is_steady):
+            within = list(filter(cycles.covers, values))[1:-1]  # A sweep learns nothing there.
+            values = [x for x in values if x not in within or self.resting_segment(x)]
         own = float(np.clip(self.system.parameters[self.against], *self.span))
         if start := self.simulate(own, self.system.initial):
             self.sweep([value for value in values if value > own], start)

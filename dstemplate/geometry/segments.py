@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -35,6 +35,7 @@ class Segment:
     lows: Array
     highs: Array
     is_stable: bool
+    _found: dict[float, Attractor] = field(default_factory=dict, init=False)
 
     @property
     def is_steady(self) -> bool:
@@ -82,6 +83,11 @@ class Segment:
 
     def attractor(self, problem: Collocation, value: float) -> Attractor:
         """Return the equilibrium or the cycle at a value of the parameter."""
+        if value not in self._found:
+            self._found[value] = self._interpolated(problem, value)
+        return self._found[value]
+
+    def _interpolated(self, problem: Collocation, value: float) -> Attractor:
         pair, share = self._neighbours(value)
         if isinstance(self.branch, Branch):
             before, after = self.branch.points[self.rows[pair], :-1]
