@@ -6,6 +6,7 @@ import os
 import re
 from importlib import import_module
 from pathlib import Path
+from typing import cast
 
 from dstemplate import hooks
 from dstemplate.errors import InputError, Location, did_you_mean
@@ -16,6 +17,8 @@ from dstemplate.system.repair import repaired
 from dstemplate.system.system import System
 
 _FORMATS = "XPPAUT (.ode), NeuroML 2 (.nml) and CellML (.cellml)"
+#: The package of each simulator's classes, and the package here that has their ``read_object``.
+_SIMULATORS = {"nrn": "neuron", "brian2": "brian2", "myokit": "myokit"}
 _OTHER_LANGUAGES = {
     ".py": "a Python script",
     ".ipynb": "a notebook",
@@ -64,7 +67,16 @@ def _read(model: object) -> System:
             raise InputError(f"there is no file or library model '{model}'.{hint}")
     if isinstance(model, str | os.PathLike):
         return _from_file(Path(os.path.expanduser(model)))  # noqa: PTH111 (never raises)
-    return repaired(hooks.from_pydstool(model))
+    return repaired(_from_object(model))
+
+
+def _from_object(model: object) -> System:
+    """Read another simulator's live model. It is known by its class, so nothing is imported."""
+    packages = {kind.__module__.partition(".")[0] for kind in type(model).__mro__}
+    for package in packages & _SIMULATORS.keys():
+        reader = import_module(f"dstemplate.formats.{_SIMULATORS[package]}.reader")
+        return cast(System, reader.read_object(model))
+    return cast(System, hooks.from_pydstool(model))
 
 
 def _from_library(entry: Entry) -> System:
@@ -78,7 +90,6 @@ def _from_file(path: Path) -> System:
     text, suffix, place = read_text(path), path.suffix.lower(), Location(str(path))
     root = _xml_root(text)
     if root in ("neuroml", "Lems") or (root is None and suffix == ".nml"):
-        _require("neuroml", "neuroml", place)
         from dstemplate.formats.neuroml.reader import read_neuroml
 
         return repaired(read_neuroml(path))
@@ -87,6 +98,10 @@ def _from_file(path: Path) -> System:
         from dstemplate.formats.cellml.reader import read_cellml
 
         return repaired(read_cellml(path))
+    if root is None and suffix == ".mmt":
+        _require("myokit", "myokit", place)
+        reader = import_module("dstemplate.formats.myokit.reader")
+        return repaired(reader.read_myokit(path))
     if root == "html":
         raise InputError("this is a web page; download the raw model file", place)
     if text.startswith("{\\rtf"):

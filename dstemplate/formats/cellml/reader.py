@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from dstemplate.errors import InputError
+from dstemplate.formats.builder import SystemBuilder, default_duration
 from dstemplate.formats.cellml.equations import (
     NOT_EXPLICIT,
     Equation,
@@ -24,7 +25,6 @@ from dstemplate.formats.cellml.flattening import Component, Variable, flattened
 from dstemplate.formats.cellml.mathml import Lookup, translate
 from dstemplate.formats.cellml.sources import read_sources
 from dstemplate.formats.cellml.units import BUILT_IN, label
-from dstemplate.formats.markup.builder import SystemBuilder, default_duration
 from dstemplate.formats.markup.elements import Element, as_number
 from dstemplate.system.events import Event
 from dstemplate.system.expressions import ZERO, Expr, names_in, number, symbol

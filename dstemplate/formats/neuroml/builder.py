@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from dstemplate.errors import InputError, Location
-from dstemplate.formats.markup.builder import SystemBuilder
+from dstemplate.formats.builder import SystemBuilder
 from dstemplate.formats.markup.elements import Element
 from dstemplate.formats.neuroml.documents import Document
 from dstemplate.formats.neuroml.units import UNITS, NeuroMLUnit, Quantity, default_unit, parse_value

@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 
 from dstemplate.errors import Location
+from dstemplate.formats.builder import default_duration
 from dstemplate.formats.limits import each_warning_once, warn
-from dstemplate.formats.markup.builder import default_duration
 from dstemplate.formats.markup.elements import Element
 from dstemplate.formats.neuroml.builder import Label, LemsBuilder, Name
 from dstemplate.formats.neuroml.cells import CellBuilder, Compartment
