@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from dstemplate.system.system import System
 
 Model = Annotated[
-    str, Argument(metavar="MODEL", help="A library name, or an XPPAUT, NeuroML or CellML file.")
+    str,
+    Argument(metavar="MODEL", help="A library name, a model file, or with --run a NEURON script."),
 ]
 Values = Annotated[
     list[str] | None,
@@ -36,6 +37,7 @@ Factors = Annotated[
     Option(metavar="NAME=FACTOR", help="Multiply a parameter or a current; repeatable."),
 ]
 Blocked = Annotated[list[str] | None, Option(metavar="NAME", help="Remove a current; repeatable.")]
+Run = Annotated[bool, Option("--run", help="Run MODEL, a NEURON script, to build its cell.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
 Sigma = Annotated[float, Option(help="An input is active if above the largest / sigma.")]
 Gamma = Annotated[float, Option(help="The time-scale ratio that makes an input fast or slow.")]
@@ -64,13 +66,14 @@ class Setup:
     step: Steps = None
     scale: Factors = None
     block: Blocked = None
+    run: Run = False
 
     def loaded(self, model: str) -> System:
         """Load the model, and apply a preset, single values, steps and blockers, in that order."""
         values = _named_numbers(self.values, "--set", "VALUE")
         factors = _named_numbers(self.scale, "--scale", "FACTOR")
         steps = [_step(text) for text in self.step or ()]
-        system, preset = dst.load(model, voltage=self.voltage), self.preset
+        system, preset = dst.load(model, voltage=self.voltage, run=self.run), self.preset
         if preset is not None and not system.presets:
             raise InputError(f"--preset {preset}: {system.name} has no named sets")
         if preset is not None:

@@ -17,7 +17,7 @@ from dstemplate.system.system import System
 
 #: In seconds: the run without a stimulus; a cardiac action potential, which must fit in the run;
 #: and a time so late that authors use it to mean never.
-_FREE_RUN, _LONG_SPIKE, _NEVER = 2.0, 0.5, 100.0
+_FREE_RUN, _LONG_SPIKE, NEVER = 2.0, 0.5, 100.0
 #: In seconds: a pulse this brief triggers a spike that outlasts it, so a whole spike must follow.
 #: The response to a longer one occurs during it, and needs only a short recovery.
 _BRIEF_PULSE, _RECOVERY = 0.01, 0.05
@@ -113,9 +113,9 @@ def default_duration(system: System, second: float) -> float:
     """
     edges = sorted({-offset / slope for offset, slope in _linear_arguments(system, "heav")})
     edges = [edge - system.start_time for edge in edges]
-    edges = [edge for edge in edges if 0 <= edge < _NEVER * second]
+    edges = [edge for edge in edges if 0 <= edge < NEVER * second]
     periods = [1 / abs(slope) for _, slope in _linear_arguments(system, "floor")]
-    if periods := [period for period in periods if period < _NEVER * second]:
+    if periods := [period for period in periods if period < NEVER * second]:
         period = max(periods)
         onset = edges[0] if edges and (edges[0] <= period or len(edges) > 1) else 0
         duration = onset + period * math.ceil(_LONG_SPIKE * second / period)

@@ -6,7 +6,7 @@ import os
 import re
 from importlib import import_module
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from dstemplate import hooks
 from dstemplate.errors import InputError, Location, did_you_mean
@@ -16,30 +16,32 @@ from dstemplate.models import Entry, catalogue
 from dstemplate.system.repair import repaired
 from dstemplate.system.system import System
 
-_FORMATS = "XPPAUT (.ode), NeuroML 2 (.nml) and CellML (.cellml)"
+_FORMATS = "XPPAUT (.ode), NeuroML 2 (.nml), CellML (.cellml), Myokit (.mmt) and NEURON (.hoc, .py)"
 #: The package of each simulator's classes, and the package here that has their ``read_object``.
 _SIMULATORS = {"nrn": "neuron", "brian2": "brian2", "myokit": "myokit"}
+_SCRIPTS = (".hoc", ".oc", ".ses", ".py")
+_scripts_read: dict[str, System] = {}
 _OTHER_LANGUAGES = {
-    ".py": "a Python script",
     ".ipynb": "a notebook",
     ".m": "a MATLAB script",
-    ".mod": "a NEURON mechanism",
-    ".hoc": "a NEURON script",
+    ".mod": "one NEURON mechanism, and not the script that puts it into a cell",
     ".set": "a saved XPPAUT session",
     ".dif": "a map (difference equations)",
     ".dis": "a map (difference equations)",
 }
 
 
-def load(model: object, /, *, voltage: str | None = None) -> System:
+def load(model: object, /, *, voltage: str | None = None, run: bool = False) -> System:
     """Read a model, and repair its removable singularities.
 
     Args:
-        model: The name of a library model, the path of an XPPAUT, NeuroML 2 or CellML file, a
-            PyDSTool Generator or ``args``, or a System.
+        model: The name of a library model; the path of an XPPAUT, NeuroML 2, CellML or Myokit
+            file; a NEURON section, a Brian2 group, a Myokit model or a PyDSTool Generator; or a
+            System.
         voltage: The variable to analyse; by default it is found from the equations.
+        run: Whether a NEURON script, in hoc or Python, may be run to build its cell.
     """
-    system = _read(model)
+    system = _from_script(model) if run and is_script(model) else _read(model)
     if voltage is None:
         return system
     return system.replace(voltage=system.resolve(voltage, system.variables, "variable"))
@@ -51,6 +53,26 @@ def loads(text: str, name: str = "model") -> System:
     The text may be a model, or a part of one, such as a synapse with no variables.
     """
     return read_xppaut(unix_lines(text), name)
+
+
+def is_script(model: object) -> bool:
+    """Test whether a model is the path of a program, which has to be run to be read."""
+    return isinstance(model, str | os.PathLike) and Path(model).suffix.lower() in _SCRIPTS
+
+
+def as_given(source: str) -> System:
+    """Read a model again, as ``load`` gave it. A script is not run for this, but remembered."""
+    return _scripts_read.get(source) or load(source)
+
+
+def _from_script(model: Any) -> System:
+    path = Path(os.path.expanduser(model))  # noqa: PTH111 (never raises)
+    read_text(path)
+    _require("neuron", "neuron", Location(str(path)))
+    from dstemplate.formats.neuron.scripts import read_script
+
+    _scripts_read[str(path)] = system = repaired(read_script(path))
+    return system
 
 
 def _read(model: object) -> System:
@@ -88,6 +110,13 @@ def _from_library(entry: Entry) -> System:
 
 def _from_file(path: Path) -> System:
     text, suffix, place = read_text(path), path.suffix.lower(), Location(str(path))
+    if is_script(path):
+        raise InputError(
+            f"this is {'a Python' if suffix == '.py' else 'a NEURON'} script, which can do "
+            "anything that you can, so it is run only if you ask. If it builds a NEURON cell and "
+            "you trust it, add --run, or in Python use dstemplate.load(path, run=True)",
+            place,
+        )
     root = _xml_root(text)
     if root in ("neuroml", "Lems") or (root is None and suffix == ".nml"):
         from dstemplate.formats.neuroml.reader import read_neuroml
@@ -117,6 +146,8 @@ def _from_file(path: Path) -> System:
 
 def _require(module: str, extra: str, place: Location) -> None:
     """Import the optional library that a format needs, or say how to install it."""
+    if module == "neuron":  # It would otherwise warn of a missing screen.
+        os.environ.setdefault("NEURON_MODULE_OPTIONS", "-nogui")
     try:
         import_module(module)
     except ImportError as error:

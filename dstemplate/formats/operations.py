@@ -55,6 +55,12 @@ def first_case(cases: Sequence[tuple[Expr, Expr]], otherwise: Expr) -> Expr:
     return otherwise
 
 
+def bounded_rate(rate: Expr, variable: Expr, bound: Expr, side: int) -> Expr:
+    """Return the rate of a variable that stops at an upper bound (``side`` 1) or a lower one."""
+    headroom = call("max", side * (bound - variable), 0)
+    return where(headroom, rate, call("min" if side > 0 else "max", rate, 0))
+
+
 def _bessel(name: str, order: Expr, x: Expr) -> Expr:
     return call(name, truncated(order), x)
 

@@ -14,7 +14,7 @@ from dstemplate.errors import Error
 from dstemplate.experiments.blockers import FACTOR, scale
 from dstemplate.experiments.stimuli import STEP, step, unused_name
 from dstemplate.explanation import Explanation
-from dstemplate.formats.loading import load
+from dstemplate.formats.loading import as_given, is_script
 from dstemplate.models import catalogue
 from dstemplate.system.system import System
 from dstemplate.templates.spike import action_potential
@@ -27,13 +27,13 @@ def command(result: Explanation, template_file: str) -> str | None:
         return None
     try:
         with warnings.catch_warnings(action="ignore"):  # they were shown at the first loading
-            original = load(source)
+            original = as_given(source)
     except Error:
         return None
     before = {**original.parameters, **original.initial}
     now = {**system.parameters, **system.initial}
     values = {name: now[name] for name in before if name in now and now[name] != before[name]}
-    words = ["dstemplate", "explain", source]
+    words = ["dstemplate", "explain", source, *["--run"] * is_script(source)]
     for name, value in values.items():
         words += ["--set", f"{name}={_number(value)}"]
     added = {name: value for name, value in system.parameters.items() if name not in before}

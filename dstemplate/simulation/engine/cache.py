@@ -13,9 +13,9 @@ from typing import Any
 
 import numba
 import numpy as np
-import platformdirs
 from numba.core.event import Listener, install_listener
 
+from dstemplate.cache_folder import cache_folder
 from dstemplate.progress import notice
 from dstemplate.simulation.engine.calls import OPTIONS
 from dstemplate.simulation.engine.loop import advance
@@ -53,8 +53,7 @@ def _kernel() -> Callable[..., None]:
     """
     paths = sorted(Path(__file__).parent.glob("*.py"))
     sources = b"".join(path.read_bytes() for path in paths if path.stem not in PYTHON_SIDE)
-    root = os.environ.get("DSTEMPLATE_CACHE") or platformdirs.user_cache_dir("dstemplate")
-    folder = Path(root, f"engine-{hashlib.sha256(sources).hexdigest()[:12]}")
+    folder = cache_folder() / f"engine-{hashlib.sha256(sources).hexdigest()[:12]}"
     return compile_cached(advance, _signature(), folder)
 
 
