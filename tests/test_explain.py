@@ -69,12 +69,12 @@ def test_a_spike_on_the_way_to_rest_is_judged():
 def test_a_silent_cell_is_told_so():
     assert "does not apply: v does not fire" in str(explained(squid().set(I=0)))
     pulse = str(explained(squid("I*heav(t-20)*heav(21-t)").set(I=2)))
-    assert "own stimulus, v makes no spike" in pulse and "Hint: I=" in pulse
+    assert "the stimulus, v makes no spike" in pulse and "Hint: I=" in pulse
 
 
 def test_a_cell_that_fires_throughout_a_step_needs_no_hint():
     found = explained(squid("I*heav(t-10)*heav(65-t)"))
-    assert "own stimulus, v fires 4 spikes" in str(found)
+    assert "the stimulus, v fires 4 spikes" in str(found)
     assert found.drive is None
     assert "bursts" not in str(found)
 

@@ -54,6 +54,9 @@ def fi(
     options.check_outputs(out)
     ends = None if span is None else options.numbers(span, "--range", "LO:HI")
     curve = dst.experiments.fi_curve(setup.analysed(model), ends)
+    changed = [*options.assignments(setup.scale, "--scale"), *(setup.block or ())]
+    if curve.parameter.lower() in map(str.lower, changed):
+        raise InputError(f"{curve.parameter} is the current that is swept, so it cannot be scaled")
     names = ("parameter", "rate_unit", "rheobase", "onset", "bistable", "block")
     fields = {name: getattr(curve, name) for name in names}
     fields |= {"range": curve.span, "curve": curve.rows()} | _diagram_fields(curve.diagram)
@@ -74,7 +77,7 @@ def compare(
     common = dataclasses.replace(setup, values=None, scale=None, block=None)
     if other is None and not (setup.values or setup.scale or setup.block):
         raise InputError("name a second model, or change the first with --scale, --block or --set")
-    result = dst.experiments.compare(common.analysed(model), setup.analysed(other or model))
+    result = dst.experiments.compare(common.analysed(model), setup.loaded(other or model))
     found = result.transition
 
     def pairs(measures: Any) -> list[dict[str, Any]]:

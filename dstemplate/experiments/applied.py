@@ -32,6 +32,11 @@ class AppliedCurrent(NamedTuple):
     is_steady: bool
 
 
+def is_applied(name: str) -> bool:
+    """Test whether a parameter is named as applied currents are."""
+    return bool(_APPLIED.fullmatch(name))
+
+
 def without_refractoriness(system: System) -> tuple[System, Expr]:
     """Take out the switch that holds the voltage during a refractory period, and return it too."""
     rate = system.equations[voltage := find_voltage(system)]
@@ -55,7 +60,7 @@ def applied_current(system: System) -> AppliedCurrent | None:
     names = [n for t in terms if t.is_injected for n, _ in amplitudes(system, t.weight.value)]
     # In (E + R I - V) / τ, the current reads as a part of the leak's reversal potential.
     shifts = system.depends_on(*(t.reversal for t in terms if t.reversal is not None))
-    names += [name for name in system.parameters if name in shifts and _APPLIED.fullmatch(name)]
+    names += [name for name in system.parameters if name in shifts and is_applied(name)]
     for name in dict.fromkeys(names):
         slope = system.derivative(system.equations[voltage], name)
         if system.variables_in(slope) <= timed:
@@ -65,6 +70,6 @@ def applied_current(system: System) -> AppliedCurrent | None:
     order = list(system.parameters)
     return min(
         found,
-        key=lambda c: (not c.is_steady, not _APPLIED.fullmatch(c.name), order.index(c.name)),
+        key=lambda c: (not c.is_steady, not is_applied(c.name), order.index(c.name)),
         default=None,
     )

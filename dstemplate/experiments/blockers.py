@@ -10,14 +10,16 @@ import numpy as np
 
 from dstemplate.dominance.circuit import Circuit
 from dstemplate.errors import InputError, ModelWarning, did_you_mean
+from dstemplate.experiments.applied import is_applied
 from dstemplate.experiments.stimuli import unused_name
 from dstemplate.formats.loading import load
 from dstemplate.networks.composition import Network
 from dstemplate.simulation.linearisation import magnitudes
+from dstemplate.system.balance import reversal_names
 from dstemplate.system.evaluation import Evaluator
 from dstemplate.system.expressions import Expr, substitute, symbol, total
 from dstemplate.system.system import System
-from dstemplate.system.voltage import find_voltage
+from dstemplate.system.voltage import find_voltage, voltages
 
 #: The end of the name of the parameter that multiplies a whole current.
 FACTOR = "_scale"
@@ -52,7 +54,14 @@ def block(model: object, *names: str) -> System:
     """Remove some currents, or set some parameters to 0."""
     if not names or not all(isinstance(name, str) for name in names):
         raise InputError('block takes one name after another, as in block(cell, "INa", "IK")')
-    return scale(model, dict.fromkeys(names, 0.0))
+    system = load(model)
+    reversals = {name for each in voltages(system) for name in reversal_names(system, each)}
+    for name in names:
+        if name in system.parameters and name in reversals and not is_applied(name):
+            raise InputError(
+                f"'{name}' is a reversal potential. {_listing(_inline_currents(system))}"
+            )
+    return scale(system, dict.fromkeys(names, 0.0))
 
 
 def _scaled(system: System, name: str, factor: float) -> System:

@@ -126,10 +126,17 @@ def compare(model: object, other: object) -> ModelComparison:
         elif common:
             found = _guarded_transition(common, {n: x for n, (_, x) in changed.items()}, orbits)
     shares, reasons = _shares(orbits)
+    rhythm = _paired(
+        _rhythm(orbits[0], 1.0, first), _rhythm(orbits[1], _time_factor(orbits), first)
+    )
+    if not math.isnan(sum(rhythm.get("latency", [math.nan]))) and not _share_an_onset(orbits):
+        shares = {key: pair for key, pair in shares.items() if key[0] != "latency"}
+        reasons.append("The latencies are counted from different times, and so are not compared.")
+        del rhythm["latency"]
     return ModelComparison(
         orbits,
         changed,
-        _paired(_rhythm(orbits[0], 1.0, first), _rhythm(orbits[1], _time_factor(orbits), first)),
+        rhythm,
         _by_change(shares),
         _by_change(_paired(*map(_mean_currents, orbits))),
         found if isinstance(found, ActivityChange) else None,
@@ -144,6 +151,11 @@ def _guarded_transition(
         return transition(common, goal, orbits)
     except Error as error:
         return f"The change could not be followed: {str(error).rstrip('.')}."
+
+
+def _share_an_onset(orbits: tuple[Orbit, Orbit]) -> bool:
+    first, second = (OrbitPhases(each).own["latency"].start for each in orbits)
+    return math.isclose(first, second * _time_factor(orbits)) or all(o.period for o in orbits)
 
 
 def _time_factor(orbits: tuple[Orbit, Orbit]) -> float:

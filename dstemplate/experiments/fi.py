@@ -132,7 +132,7 @@ def fi_curve(model: object, span: Sequence[float] | None = None) -> FICurve:
         found.span,
         tuple(up),
         tuple(down),
-        rheobase,
+        rheobase and found.cleaned(rheobase),
         None if rheobase is None else _onset(found, rheobase),
         tuple(_bistable(found, [*rising, *falling])),
         rising[-1][1][0] if has_fired and up[-1].is_steady else None,

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from itertools import count
+from numbers import Real
 
 from dstemplate.checks import check_count, check_positive
 from dstemplate.errors import InputError
@@ -131,8 +132,8 @@ def _injected(
 ) -> System:
     """Add ``amplitude * shape(*times)`` to the sum of the currents of the voltage."""
     for what, value in {"amplitude": amplitude, **times}.items():
-        if not math.isfinite(value):
-            raise InputError(f"the {what} of a stimulus must be a finite number, not {value}")
+        if not (isinstance(value, Real) and math.isfinite(value)):
+            raise InputError(f"the {what} of a stimulus must be a finite number, not {value!r}")
     voltage, name, own = find_voltage(system), unused_name(system, name), applied_current(system)
     values = {unused_name(system, f"{name}_{what}"): value for what, value in times.items()}
     free, switch = without_refractoriness(system)

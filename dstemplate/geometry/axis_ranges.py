@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from dstemplate.geometry.fields import Field, row, vector_field
+from dstemplate.rhythm.regeneration import reversal_potentials
 from dstemplate.simulation.orbit import Orbit
 from dstemplate.simulation.run import simulate
 from dstemplate.system.evaluation import Array
 from dstemplate.system.system import System
+from dstemplate.system.voltage import leading_variable, voltages
 
 #: The range of a gate. To count as one, a variable must be able to rise past the second number.
 GATE_RANGE, _GATE_REACH = (0.0, 1.0), 0.6
@@ -17,6 +19,8 @@ GATE_RANGE, _GATE_REACH = (0.0, 1.0), 0.6
 _TRIAL_TIME_CONSTANTS, _TRIAL_STEPS, _TRIAL_TOLERANCE = 20, 2000, 1e-5
 #: By this share the integrator's error may carry a variable past a bound.
 _OVERSHOOT = 1e-6
+#: A voltage is near 0 within this share of its largest reversal potential.
+_NEAR_ZERO = 0.05
 #: Values that span less than this share of their bounds are a single value.
 _SINGLE_VALUE = 1e-3
 
@@ -44,7 +48,23 @@ def trial_run(model: System, system: System) -> Array:
         return row(system)[None]
     rows = sample_orbit(orbit, system)
     rows = rows[np.isfinite(rows).all(axis=1)]
-    return np.vstack([row(system), rows])
+    return _with_reversals(model, system, np.vstack([row(system), rows]))
+
+
+def _with_reversals(model: System, system: System, rows: Array) -> Array:
+    """Add rows at the reversal potentials, if the voltage stays so near 0 that it shows no size."""
+    if not voltages(model):
+        return rows
+    voltage = leading_variable(model)
+    levels, column = (
+        reversal_potentials(model, voltage, dict(model.initial)),
+        system.variables.index(voltage),
+    )
+    if not len(levels) or np.abs(rows[:, column]).max() > _NEAR_ZERO * np.abs(levels).max():
+        return rows
+    more = np.repeat(rows[:1], 2, axis=0)
+    more[:, column] = min(levels), max(levels)
+    return np.vstack([rows, more])
 
 
 def widened_range(values: Array, times: float = 3.0) -> tuple[float, float]:

@@ -25,7 +25,7 @@ from dstemplate.geometry.cycle_branches import CycleBranch
 from dstemplate.geometry.cycle_continuation import MOST_INTERVALS, CycleContinuation
 from dstemplate.geometry.scans import Attractor, settled
 from dstemplate.geometry.segments import Segment, segments_of
-from dstemplate.geometry.thresholds import below_threshold
+from dstemplate.geometry.thresholds import below_threshold, is_past_threshold
 from dstemplate.rhythm.regeneration import reversal_potentials
 from dstemplate.simulation.linearisation import magnitudes
 from dstemplate.simulation.orbit import Orbit
@@ -105,8 +105,12 @@ class Exploration:
         for point in sorted(self.path.known, key=lambda point: point.value):
             is_snic = point.kind == "fold" and point.value in snics
             if not is_snic and not any(self._is_same(point, other) for other in found):
-                found.append(point)
+                found.append(point._replace(value=self.cleaned(point.value)))
         return found
+
+    def cleaned(self, value: float) -> float:
+        """Return a value of the parameter, or 0 if it differs from that only by rounding."""
+        return value if abs(value) > _MEETING * self.unit else 0.0
 
     def point_at(self, value: float) -> Bifurcation | None:
         """Return the bifurcation at which a segment ends, if it ends at one."""
@@ -150,8 +154,11 @@ class Exploration:
         self, value: float, state: Mapping[str, float], both_ways: bool = True
     ) -> Attractor | None:
         """Find the attractor that a state leads to, and continue it if it is a new cycle."""
+        system = self.system.set({self.against: value})
+        if is_past_threshold(system, self.voltage, state):  # The threshold has moved past it.
+            state = {**state, self.voltage: system.initial[self.voltage]}
         try:
-            orbit, work = settled(self.system.set({**state, self.against: value}))
+            orbit, work = settled(system.set(state))
         except IntegrationError as error:
             if not any(note.startswith("A run") for note in self.notes):
                 self._note(f"A run at {self._at(value)} failed: {str(error).rstrip('.')}.")
@@ -268,6 +275,8 @@ class Exploration:
     def _obstacle(self, most: int) -> str:
         if self.system.delays:
             return "the model has delays"
+        if self.against not in self.system.depends_on(*self.system.equations.values()):
+            return "what is varied acts only in the model's resets"
         if any(map(self.system.is_constant, self.system.equations.values())):
             return "the model has a timer, which never comes to rest"
         count = len(self.system.variables)
@@ -363,7 +372,10 @@ class Exploration:
         if before is None:
             return self.system.initial
         if (segment := self.segment_of(before)) and segment.is_steady:
-            return segment.attractor(self.path.problem, float(np.clip(value, *segment.span))).state
+            # From a threshold itself, the voltage would never cross it.
+            inset = min(_OUTSIDE * self.unit, np.ptp(segment.span) / 2) * bool(self.system.events)
+            inside = np.clip(value, segment.span[0] + inset, segment.span[1] - inset)
+            return segment.attractor(self.path.problem, float(inside)).state
         return before.state
 
     def _kicked(self, state: Mapping[str, float]) -> dict[str, float]:

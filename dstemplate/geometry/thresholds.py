@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from itertools import groupby
 
 import numpy as np
@@ -11,7 +11,20 @@ import numpy as np
 from dstemplate.geometry.branches import Branch, Equilibria
 from dstemplate.geometry.fields import Field, row, with_variables
 from dstemplate.system.evaluation import Array
+from dstemplate.system.events import Event
 from dstemplate.system.excitability import threshold_events
+from dstemplate.system.system import System
+
+
+def is_past_threshold(system: System, voltage: str, state: Mapping[str, float]) -> bool:
+    """Test whether a state lies beyond a threshold, which it therefore never crosses."""
+    events = threshold_events(system, voltage)
+    return any(_way(system, each) * system.value(each.function, state) >= 0 for each in events)
+
+
+def _way(system: System, event: Event) -> float:
+    """Return the direction in which an event fires. One that fires both ways is unset at first."""
+    return float(event.direction or -np.sign(system.value(event.function)))
 
 
 def below_threshold(found: Equilibria) -> Equilibria:
@@ -20,8 +33,7 @@ def below_threshold(found: Equilibria) -> Equilibria:
     if not (events := threshold_events(found.system, voltage)):
         return found
     system = with_variables(found.system, [found.against])
-    # An event that fires both ways is taken to be unset at the start.
-    ways = [each.direction or -np.sign(system.value(each.function)) for each in events]
+    ways = [_way(system, each) for each in events]
     field = Field(system, [each.function for each in events], names)
 
     def excess(points: Array) -> Array:

@@ -29,8 +29,8 @@ _PLATEAU_SHARE = 0.25
 
 _CONDITIONS = {
     "constant": "",
-    "periodic": "Under the model's periodic stimulus, ",
-    "protocol": "Under the model's own stimulus, ",
+    "periodic": "Under the periodic stimulus, ",
+    "protocol": "Under the stimulus, ",
     "noise": "With one sample of the model's noise, ",
 }
 

@@ -118,6 +118,7 @@ def _changes(result: ModelComparison) -> Iterator[str]:
 
 def _cells(pair: Pair, is_relative: bool) -> tuple[str, ...]:
     first, second = pair
+    second = first if math.isclose(first, second) else second
     change = f"{second / first - 1:+.1%}" if is_relative and first else f"{second - first:+.3g}"
     values = ("-" if math.isnan(x) else f"{x:.4g}" for x in pair)
     return (*values, "-" if math.isnan(first + second) else change)

@@ -62,6 +62,7 @@ def _stable(diagram: BifurcationDiagram) -> Iterator[str]:
     elif diagram.branches:
         yield f"No equilibrium is stable {ranges_of(diagram, name, [diagram.span])}."
     if cycles:
+        cycling = [each for each in cycling if intersection([each.span], cycles, gap)]
         periods = np.concatenate([each.branch.periods[each.rows] for each in cycling])  # type: ignore[union-attr]
         least, most = (duration(diagram, rounded(x, 3)) for x in (periods.min(), periods.max()))
         lasting = f"{least.split()[0]} to {most}" if least != most else most

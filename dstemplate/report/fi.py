@@ -101,7 +101,8 @@ def _first_firing(curve: FICurve, first: Attractor) -> Iterator[str]:
     elif curve.onset == "hopf" and first.pattern == "spiking":
         # Beside a homoclinic orbit the rate falls to 0, as in class 1.
         is_class_2 = all(point.kind != "homoclinic" for point in curve.diagram.points)
-        start = f"Firing starts at {_number(factor * first.rate)} {unit}"
+        there = (a.rate for a in curve.down if a.value == rheobase and a.rate > 0)
+        start = f"Firing starts at {rounded(factor * next(there, first.rate), 2):g} {unit}"
         yield f"{start}{' and not from 0, which is class 2 excitability' * is_class_2}."
 
 

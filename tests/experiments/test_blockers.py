@@ -64,3 +64,8 @@ def test_what_cannot_be_scaled_is_refused(factors, message):
 def test_scaling_zero_is_warned_of():
     with pytest.warns(dst.ModelWarning, match="is 0"):
         scale(dst.load("hodgkin-huxley").set(I=0), I=2)
+
+
+def test_a_reversal_potential_cannot_be_blocked():
+    with pytest.raises(dst.InputError, match="'EK' is a reversal potential"):
+        block("hodgkin-huxley", "EK")

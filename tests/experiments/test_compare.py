@@ -68,3 +68,10 @@ def test_the_response_to_a_step_is_lost_between_two_runs_that_differ(cases):
     ]
     assert counts[0] > 0 == counts[1]
     assert not found.is_exact
+
+
+def test_latencies_from_different_times_are_not_compared():
+    cell = step("hodgkin-huxley", 5, 20, 60)
+    result = compare(cell, cell.set(I=0))
+    assert "latency" not in {*result.rhythm, *(phase for phase, _ in result.shares)}
+    assert "counted from different times" in str(result)

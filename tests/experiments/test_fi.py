@@ -3,6 +3,7 @@ import pytest
 
 import dstemplate as dst
 from dstemplate.experiments import fi_curve
+from dstemplate.system.expressions import substitute
 
 
 @pytest.fixture(scope="module")
@@ -97,3 +98,32 @@ def test_the_curves_of_published_cells_agree_with_simulation(corpus, file):
     for each in (*firing[len(firing) // 4 :: len(firing) // 3], resting[0]):
         system = curve.diagram.system.set({**each.state, curve.parameter: each.value})
         assert (dst.limit_cycle(system).period or 0) == pytest.approx(each.period or 0, rel=1e-3)
+
+
+LEAKY = """par C=200, gL=10, EL=-70, Vth=-50, Vr=-60, Iapp=0
+V'=(Iapp-gL*(V-EL))/C
+global 1 V-Vth {V=Vr}
+init V=-70
+"""
+
+
+def test_a_sweep_crosses_the_threshold_at_which_its_rest_ends():
+    curve = fi_curve(dst.loads(LEAKY))
+    assert (curve.rheobase, curve.onset) == (pytest.approx(200), "threshold")
+    current, rate = np.array([(each.value, each.rate) for each in curve.up if each.value > 201]).T
+    assert rate == pytest.approx(1 / (20 * np.log((current - 100) / (current - 200))), rel=1e-5)
+
+
+def test_a_parameter_of_a_reset_can_be_varied():
+    diagram = dst.geometry.bifurcation_diagram(dst.loads(LEAKY).set(Iapp=220), "Vth", (-55, -40))
+    assert all(each.is_steady == (each.value > -48) for each in diagram.simulated)
+    assert {each.pattern for each in diagram.simulated} == {"rest", "spiking"}
+
+
+def test_a_cell_that_rests_at_exactly_zero_has_the_same_curve(squid):
+    cell = squid.system.set(I=0, V=0, m=0.0529, h=0.5961, n=0.3177, ENa=115, EK=-12, EL=10.6)
+    shift = {"V": cell.quantity("V") - 65}
+    rates = {n: substitute(x, shift) for n, x in cell.definitions.items() if not n.startswith("I")}
+    curve = fi_curve(cell.replace(definitions={**cell.definitions, **rates}))
+    assert (curve.rheobase, curve.block) == pytest.approx((squid.rheobase, squid.block))
+    assert curve.bistable == (pytest.approx(squid.bistable[0]),)
