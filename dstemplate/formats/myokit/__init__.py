@@ -1,0 +1,1 @@
+"""The reader of Myokit's models and protocols, from ``.mmt`` files or as live objects."""
