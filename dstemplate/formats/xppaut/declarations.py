@@ -12,7 +12,8 @@ from dstemplate.errors import InputError, Location
 from dstemplate.formats.limits import unsupported, warn
 from dstemplate.formats.text import MOST_QUOTED
 from dstemplate.formats.xppaut.preprocessor import Line
-from dstemplate.formats.xppaut.syntax import NAME, NUMBER
+from dstemplate.formats.xppaut.spellings import name_quoter, with_names_joined
+from dstemplate.formats.xppaut.syntax import NAME, NUMBER, QUOTE
 
 DT = "dt(?!min|max)"  # the option for the time step, and not those that start like it
 
@@ -103,6 +104,7 @@ def declarations(lines: list[Line]) -> Declarations:
             _read_command(found, code, line.place)
         elif commented:
             warn("the comment is ignored; XPPAUT takes none after a formula", line.place)
+    _respell_formulas(found)
     _declare_parameters_in_comments(found, lines)
     _zero_parameters_given_by_name(found)
     return found
@@ -197,8 +199,47 @@ def _assignments(text: str, kind: str, place: Location) -> Iterator[Declaration]
         elif kind == "init" or not name or _SIGNED.match(name):
             hint = "; decimals take a point" if name[:1].isdigit() else ""
             raise InputError(f"expected name=value, not '{item[:MOST_QUOTED]}'{hint}", place)
+        elif kind == "parameter" and _is_odd_name(name) and _SIGNED.match(value):
+            yield Declaration(name, kind, value, place)
         else:
-            warn(f"'{name}' is no name, so as in XPPAUT '{item}' has no effect", place)
+            _warn_of_no_name(name, item, place)
+
+
+def _is_odd_name(name: str) -> bool:
+    """Test whether a name has operators in it, as ``a/b`` has."""
+    return name[:1].isalpha() and not re.fullmatch(NAME, name)
+
+
+def _warn_of_no_name(name: str, item: str, place: Location) -> None:
+    warn(f"'{name}' is no name, so as in XPPAUT '{item}' has no effect", place)
+
+
+def _respell_formulas(found: Declarations) -> None:
+    """Make single words of the names in formulas, and drop each odd name that none of them uses."""
+    odd = {key: entry for key, entry in found.quantities.items() if _is_odd_name(key)}
+    quoted, known, used = name_quoter(odd), {*found.quantities, *found.functions}, set()
+
+    def respelled(entry: Declaration) -> Declaration:
+        if entry.kind in ("parameter", "wiener", "init", "special"):
+            return entry
+        text = entry.text
+        if entry.kind not in ("table", "global"):  # in these, spaces also separate the parts
+            text = with_names_joined(text, known, entry.place)
+        if entry.kind != "table" or text.startswith("%"):
+            text = quoted(text)
+        used.update(text.lower().split(QUOTE)[1::2])
+        return entry._replace(text=text)
+
+    for group in (found.quantities, found.functions, found.outputs):
+        group.update({key: respelled(entry) for key, entry in group.items()})
+    for entries in (found.starts, found.globals):
+        entries[:] = map(respelled, entries)
+    for key, entry in odd.items():
+        if key in used:
+            warn(f"as in XPPAUT, '{entry.name}' is one name wherever a formula has it", entry.place)
+        else:
+            _warn_of_no_name(entry.name, f"{entry.name}={entry.text}", entry.place)
+            del found.quantities[key]
 
 
 def _declare_parameters_in_comments(found: Declarations, lines: list[Line]) -> None:
@@ -244,7 +285,7 @@ def _declare(names: dict[str, Declaration], entry: Declaration) -> None:
     if entry.name.lower() == "t":
         raise InputError(f"'{entry.name}' is time in XPPAUT, in either letter case", entry.place)
     first = names.setdefault(entry.name.lower(), entry)
-    if first is entry:
+    if first is entry or _is_odd_name(entry.name):  # as a rule, nothing uses such a name
         return
     message = f"'{entry.name}' is defined twice, first as '{first.name}' on line {first.place.line}"
     if (first.kind, first.text, first.arguments) != (entry.kind, entry.text, entry.arguments):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from dstemplate.errors import InputError, did_you_mean
@@ -12,7 +13,19 @@ from dstemplate.formats.limits import warn
 from dstemplate.formats.xppaut.declarations import Declaration, Declarations
 from dstemplate.formats.xppaut.formulas import CallContext, FormulaTranslator
 from dstemplate.system.events import Event
-from dstemplate.system.expressions import TIME, Expr, call, number, symbol
+from dstemplate.system.expressions import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    call,
+    called,
+    nodes,
+    number,
+    substitute,
+    symbol,
+    where,
+)
 from dstemplate.system.system import System
 
 _GLOBAL = re.compile(r"([-+]?[01])(?:\s*\{([^{}]+)\}|\s+([^{}]+))\s*\{([^{}]*)\}?\s*")
@@ -81,6 +94,39 @@ def with_starting_resets(system: System) -> System:
             message = "this fires at every crossing; in XPPAUT only if a step lands exactly on zero"
             warn(message, system.locations[event.name])
     return system if len(kept) == len(system.events) else system.replace(events=tuple(kept))
+
+
+def with_strict_crossings(system: System) -> System:
+    """Keep a ``global`` from firing as its condition leaves zero, or jumps onto it.
+
+    XPPAUT needs a change of sign, whereas an Event counts zero as positive.
+    """
+    events = tuple(_strict(system, event) for event in system.events)
+    return system if events == system.events else system.replace(events=events)
+
+
+def _strict(system: System, event: Event) -> Event:
+    if not event.direction or event.name.removesuffix(" stops") not in system.locations:
+        return event
+    if _jumps_onto_zero(system, event.function):
+        message = "as in XPPAUT, this never fires: its condition jumps onto or off zero, not across"
+        warn(message, system.locations[event.name.removesuffix(" stops")])
+        return replace(event, armed=where(event.function, event.armed, 0))
+    if event.direction < 0:
+        after = substitute(event.function, event.resets)
+        if after == ZERO or system.value(event.function) == 0:
+            return replace(event, function=-event.function, direction=1)
+    return event
+
+
+def _jumps_onto_zero(system: System, function: Expr) -> bool:
+    """Test whether a condition changes only by one comparison, and is zero on one side of it."""
+    function = system.dereference(function)
+    switches = [node for node in nodes(function) if called(node) == "heav"]
+    if len(switches) != 1 or system.is_constant(function):
+        return False
+    sides = [function.xreplace({switches[0]: side}) for side in (ZERO, ONE)]
+    return all(map(system.is_constant, sides)) and 0 in map(system.value, sides)
 
 
 def folds(declared: Declarations) -> Iterator[Event]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -13,7 +15,7 @@ from dstemplate.formats.definitions import compact
 from dstemplate.formats.limits import unsupported, warn
 from dstemplate.formats.xppaut.declarations import Declaration
 from dstemplate.formats.xppaut.scope import Noise, Scope
-from dstemplate.formats.xppaut.syntax import Node, parse
+from dstemplate.formats.xppaut.syntax import NUMBER, Node, parse
 from dstemplate.formats.xppaut.tables import Coupling, LookupTable, read_coupling, read_table
 from dstemplate.system.expressions import (
     TIME,
@@ -47,6 +49,7 @@ class CallContext(NamedTuple):
             a sum, ``t`` in a table, a variable that an event has just reset.
         draw: The index at which random numbers are drawn; by default, the file's time step.
         within: The functions and sums that are being expanded.
+        held_in: "table" or "history" within one of those, which see only the initial state.
     """
 
     place: Location
@@ -54,6 +57,7 @@ class CallContext(NamedTuple):
     overrides: Frozen[str, Expr] = Frozen()
     draw: Expr | None = None
     within: tuple[str, ...] = ()
+    held_in: str = ""
 
     def overriding(self, name: str, value: Expr) -> CallContext:
         """Return this context with one more name overridden."""
@@ -75,7 +79,10 @@ class FormulaTranslator:
             else:
                 self._bodies[key] = parse(entry.text, entry.place)
         self._positions = {key: position for position, key in enumerate(self._functions)}
-        self._starts = {entry.name.lower(): entry for entry in scope.declared.starts}
+        self._starts: dict[str, list[Declaration]] = defaultdict(list)
+        for entry in scope.declared.starts:
+            self._starts[entry.name.lower()].append(entry)
+        self._histories = {e.name.lower(): e for e in scope.declared.starts if e.kind == "start"}
         self._calls: dict[tuple[object, ...], Expr] = {}
         self._expansion = self._depth = 0
 
@@ -106,7 +113,9 @@ class FormulaTranslator:
             case "name":
                 key = node.text.lower()
                 bound = context.arguments.get(key, context.overrides.get(key))
-                return self.scope.quantity(node.text, context.place) if bound is None else bound
+                if bound is not None:
+                    return bound
+                return self._seen(self.scope.quantity(node.text, context.place), context)
             case "call":
                 return self._call(node, context)
             case "series":
@@ -117,6 +126,11 @@ class FormulaTranslator:
                     return self._value(node.operands[2 if condition.is_zero else 1], context)
                 return where(condition, *(self._value(n, context) for n in node.operands[1:]))
         return _operator(node, [self._value(part, context) for part in node.operands])
+
+    def _seen(self, quantity: Expr, context: CallContext) -> Expr:
+        if not context.held_in:
+            return quantity
+        return self.scope.snapshot(quantity, context.held_in, context.place)
 
     def _series(self, node: Node, context: CallContext) -> Expr:
         first, last = (
@@ -148,7 +162,9 @@ class FormulaTranslator:
             raise InputError(f"the first argument of '{key}' must be a name", context.place)
         by = 0 if key == "delay" else self.scope.whole_number(values[1], "shifts", context.place)
         target = self.scope.shifted(node.operands[0].text, by, context.place)
-        return target if key == "shift" else self._delayed(target.name, values[-1], context)
+        if key == "shift":
+            return self._seen(target, context)
+        return self._delayed(target.name, values[-1], context)
 
     def _arity(self, name: str, place: Location) -> int:
         key = name.lower()
@@ -171,7 +187,7 @@ class FormulaTranslator:
         if name.lower() in context.within and name.lower() != "sum":
             raise InputError(f"'{name}' calls itself; recursion is not supported", place)
         values = [self.scope.abbreviate(value, name, place) for value in values]
-        key = (name, *values, context.overrides, context.draw)
+        key = (name, *values, context.overrides, context.draw, context.held_in)
         if key in self._calls:
             return self._calls[key]
         body, drawn = self._bodies[name.lower()], self.noise.drawn
@@ -197,7 +213,8 @@ class FormulaTranslator:
         if isinstance(table.source, Node):
             t = table.low + table.spacing * index
             with self.noise.of_table(self._positions[key]):
-                return self._value(table.source, context.overriding("t", t)._replace(draw=t))
+                inner = context._replace(overrides=Frozen({"t": t}), draw=t, held_in="table")
+                return self._value(table.source, inner)
         if index.is_Number:
             return number(self.scope.data[table.source + int(index)])
         return call("item", table.source + index)
@@ -246,16 +263,22 @@ class FormulaTranslator:
             warn(f"XPPAUT needs '@ delay={length:g}' or more to run this delay", context.place)
         name = f"delay({variable},{compact(delay)})"
         scope.delays[name], scope.locations[name] = Delay(variable, delay), context.place
-        start, history = self._starts.get(variable.lower()), ZERO
-        if start and start.kind == "start":
+        key, history = variable.lower(), ZERO
+        if start := self._histories.get(key):
             if "delay" in context.within:
                 raise InputError("a variable's past cannot itself be delayed", context.place)
-            then = CallContext(start.place, within=("delay",)).overriding("t", TIME - delay)
-            history = self(start.text, then)
-        if start is None or (start.kind == "start" and history.is_Number):
+            then = CallContext(start.place, within=("delay",), held_in="history")
+            history = self(start.text, then.overriding("t", TIME - delay))
+        if self._history_is_initial_value(key):
             return symbol(name)
         is_history = compare(TIME - delay, "<", number(declared.number("t0", 0)))
         return where(is_history, history, symbol(name))
+
+    def _history_is_initial_value(self, key: str) -> bool:
+        """Test whether a variable starts by a plain ``x(0)=5`` alone, or else at 0."""
+        starts = self._starts.get(key, [])
+        is_plain = all(e.kind == "start" and re.fullmatch(f"-?{NUMBER}", e.text) for e in starts)
+        return is_plain and key not in self.scope.started
 
 
 def _operator(node: Node, values: list[Expr]) -> Expr:

@@ -11,9 +11,11 @@ from dstemplate.errors import InputError, Location
 from dstemplate.formats import limits
 from dstemplate.formats.limits import warn
 from dstemplate.formats.text import plain_characters, read_text
+from dstemplate.formats.xppaut.syntax import NUMBER
 
 _RANGE = re.compile(r"\[\s*(-?\d{1,9})\s*\.{2,3}\s*(-?\d{1,9})\s*\]")
 _SUBSCRIPT = re.compile(r"(?<!\bint)\[([^][]*)\]")
+_BOUNDS = re.compile(rf"(=\s*[-+]?{NUMBER})\s*\[[^][,]*,[^][]*\]")
 _INCLUDE = re.compile(r"#include\s+(\S.*)")
 _DONE = re.compile(r"d\w*(?:\s+[^\s=/'(][^=]*|\s*#.*)?|done[.;]", re.IGNORECASE)
 
@@ -144,4 +146,7 @@ def _subscripted(line: Line, j: int | None) -> str:
         return str(j * int(form[2]) if form[1] == "*" else j + int(inside[1:] or 0))
 
     code, mark, comment = line.text.partition("#")
+    if _BOUNDS.search(code):
+        warn("as in XPPAUT, the range in brackets after a number is ignored", line.place)
+        code = _BOUNDS.sub(r"\1", code)
     return _SUBSCRIPT.sub(value, code) + mark + comment

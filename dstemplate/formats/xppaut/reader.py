@@ -16,10 +16,17 @@ from dstemplate.formats.xppaut.declarations import (
     leading_number,
     settings,
 )
-from dstemplate.formats.xppaut.events import events_of, folds, read_global, with_starting_resets
+from dstemplate.formats.xppaut.events import (
+    events_of,
+    folds,
+    read_global,
+    with_starting_resets,
+    with_strict_crossings,
+)
 from dstemplate.formats.xppaut.formulas import TINY, CallContext, FormulaTranslator
 from dstemplate.formats.xppaut.preprocessor import logical_lines
 from dstemplate.formats.xppaut.scope import Scope
+from dstemplate.formats.xppaut.snapshots import with_derived_held, with_snapshots
 from dstemplate.formats.xppaut.syntax import NAME, NUMBER
 from dstemplate.system.expressions import ZERO, Expr, names_in, number, rewrite, value_of, where
 from dstemplate.system.repair import repaired
@@ -38,7 +45,8 @@ def read_xppaut(text: str, name: str, path: Path | None = None) -> System:
     _check_kind_of_problem(declared, file)
     global_lines = [read_global(entry) for entry in declared.globals]
     reset = {key for line in global_lines for key, _ in line.actions}
-    scope = Scope(declared, reset)
+    started = {key for line in global_lines if not line.direction for key, _ in line.actions}
+    scope = Scope(declared, reset, started)
     formulas = FormulaTranslator(scope, path)
 
     _define_quantities(formulas)
@@ -74,7 +82,9 @@ def read_xppaut(text: str, name: str, path: Path | None = None) -> System:
         | scope.locations,
     )
     _warn_of_forward_references(system, declared)
-    return _guard_zero_divisors(repaired(with_starting_resets(system)))
+    system = with_starting_resets(with_snapshots(system, scope.snapshots, declared))
+    system = with_strict_crossings(with_derived_held(system, declared))
+    return _guard_zero_divisors(repaired(system))
 
 
 def _check_kind_of_problem(declared: Declarations, file: str) -> None:

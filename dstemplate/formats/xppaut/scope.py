@@ -9,7 +9,7 @@ from functools import cached_property
 
 from dstemplate.errors import InputError, Location, did_you_mean
 from dstemplate.formats.definitions import Definitions
-from dstemplate.formats.limits import unsupported
+from dstemplate.formats.limits import unsupported, warn
 from dstemplate.formats.xppaut.declarations import DT, Declarations, leading_number
 from dstemplate.system.dependencies import reachable
 from dstemplate.system.expressions import TIME, ZERO, Expr, call, names_in, number, power, symbol
@@ -25,18 +25,22 @@ class Scope(Definitions):
 
     Args:
         reset: The lower-case names that events assign to, which are never constant.
+        started: Those of them that a ``global 0`` may assign to at the start.
 
     Attributes:
         structural: Parameters that have set the length of a sum or the offset of a shift. They
             cannot be changed afterwards.
+        snapshots: The definitions that stand for a quantity's value at the start.
     """
 
-    def __init__(self, declared: Declarations, reset: set[str]) -> None:
+    def __init__(self, declared: Declarations, reset: set[str], started: set[str]) -> None:
         super().__init__()
         self.declared = declared
         self.parameters = {e.name: leading_number(e) for e in declared.of_kind("parameter")}
         self.constants = {n: v for n, v in self.parameters.items() if n.lower() not in reset}
+        self.started = started
         self.structural: set[str] = set()
+        self.snapshots: set[str] = set()
         self.delays: dict[str, Delay] = {}
         self.locations = {entry.name: entry.place for entry in declared.quantities.values()}
 
@@ -58,6 +62,20 @@ class Scope(Definitions):
             raise InputError(f"unknown name '{name}'; is a '*' missing after the number?", place)
         known = [entry.name for entry in self.declared.quantities.values()]
         raise InputError(f"unknown name '{name}'.{did_you_mean(name, known)}", place)
+
+    def snapshot(self, quantity: Expr, user: str, place: Location) -> Expr:
+        """Return a quantity's value at the start, for a ``user`` that is a table or a history."""
+        entry = self.declared.quantities.get(quantity.name.lower()) if quantity.is_Symbol else None
+        if entry is None:
+            return quantity
+        if entry.kind == "fixed" or (entry.kind, user) == ("derived", "table"):
+            warn(f"we use the value of '{entry.name}', which XPPAUT takes as 0 in a {user}", place)
+        elif entry.kind != "derived" and entry.name not in self.constants:
+            warn(f"as in XPPAUT, this {user} keeps the initial value of '{entry.name}'", place)
+        if entry.name in self.constants:
+            return quantity
+        self.snapshots.add(name := f"{entry.name} at the start")
+        return self.define(name, quantity, place)
 
     def whole_number(self, expr: Expr, what: str, place: Location) -> int:
         """Evaluate a count or an index now, and mark the parameters in it as structural."""

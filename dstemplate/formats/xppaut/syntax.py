@@ -18,6 +18,8 @@ from dstemplate.formats.limits import MOST_NESTING, warn
 
 NAME = r"[0-9]*[^\W\d][\w.$?]*"  # 5HT is a name
 NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+#: Stands on both sides of a name that has an operator in it. No text file has this character.
+QUOTE = "\0"
 
 _GRAMMAR = rf"""
 ?sum: term | sum (SIGN | OR) term -> infix
@@ -26,7 +28,7 @@ _GRAMMAR = rf"""
 ?power: atom | power (POWER | RELATION) exponent -> infix
 ?exponent: atom | SIGN exponent -> prefix
 ?atom: NUMBER -> number
-     | NAME -> name
+     | (NAME | QUOTED) -> name
      | "(" sum ")" -> group
      | NAME "(" sum ("," sum)* ")" -> call
      | _IF "(" sum ")" _THEN "(" sum ")" _ELSE "(" sum ")" -> choice
@@ -46,6 +48,7 @@ TIMES: "*" | "/"
 RELATION: /[<>]=?|[=!]=/
 NUMBER.2: /{NUMBER}(?![\w.])/
 NAME: /{NAME}'?/
+QUOTED: /\x00[^\x00]+\x00/
 %ignore /\s+/
 """
 #: A syntax error quotes so many characters of the bad token, and of the text before it.
@@ -72,7 +75,7 @@ def parse(formula: str, place: Location) -> Node:
     try:
         tree: Any = _parser().parse(formula)
     except lark.UnexpectedInput as error:
-        raise InputError(_syntax_message(formula, error), place) from None
+        raise InputError(_syntax_message(formula, error).replace(QUOTE, ""), place) from None
     if _SIGN_AFTER_OPERATOR.search(formula):
         message = "XPPAUT refuses this sign without brackets; it is read as usual, a*-b as a*(-b)"
         warn(message, place)
@@ -89,7 +92,7 @@ class _TreeTransformer(lark.Transformer):
         return Node("number", text=str(token))
 
     def name(self, token: str) -> Node:
-        return Node("name", text=str(token))
+        return Node("name", text=token.strip(QUOTE))
 
     def group(self, inner: Node) -> Node:
         return Node("group", [inner])
