@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import tomllib
+import unicodedata
 from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from dstemplate.errors import InputError, Location, did_you_mean
-from dstemplate.formats.text import read_text
+from dstemplate.formats.text import plain_characters, read_text
 from dstemplate.templates.kinds import finder
 from dstemplate.templates.notation import parse_rule
 from dstemplate.templates.reduction import Reduction
@@ -29,6 +30,7 @@ _KEYS: dict[str, dict[str, type]] = {
     "exit": {"to": str, "when": str, "handover": dict},
 }
 _REQUIRED = {"template": ("motif",), "motif": ("name",), "exit": ("to", "when")}
+_FREE_TEXT = ("name", "description", "to")
 _WANTED = {
     int: "a whole number",
     str: "text in quotes",
@@ -68,6 +70,8 @@ def read_template(path: Path) -> Template:
 
 def _check_version(top: _TomlTable) -> None:
     version = top.data.get("version")
+    if isinstance(version, str) and re.fullmatch("[0-9]{1,9}", version):
+        version = top.data["version"] = int(version)
     if type(version) is not int or version < 1:
         message = f"a template file must begin with the line 'version = {VERSION}'"
         raise top.error(message, "version")
@@ -85,12 +89,46 @@ def _motif(table: _TomlTable) -> Motif:
 
 
 def _transition(source: str, table: _TomlTable, motifs: list[str]) -> Transition:
-    if (target := table.data["to"]) not in motifs:
+    target = table.data["to"]
+    if target not in motifs:
+        target = next((m for m in motifs if _plain_spaces(m) == _plain_spaces(target)), target)
+    if target not in motifs:
         raise table.error(f"there is no motif '{target}'.{did_you_mean(target, motifs)}", "to")
     with table.reading("when"):
         rule = parse_rule(table.data["when"])
     with table.reading("handover"):
         return Transition(source, target, rule, table.data.get("handover"))
+
+
+def _plain_spaces(text: str) -> str:
+    """Replace each kind of space by the plain one, and drop the characters that cannot be seen."""
+    kinds = {"Zs": " ", "Cf": ""}
+    return "".join(kinds.get(unicodedata.category(each), each) for each in text)
+
+
+def _with_plain_spaces(value: Any) -> Any:
+    """Give plain spaces to all text in a table that names something, and not to free text."""
+    if isinstance(value, dict):
+        return {
+            _plain_spaces(key): each if key in _FREE_TEXT else _with_plain_spaces(each)
+            for key, each in value.items()
+        }
+    if isinstance(value, list):
+        return list(map(_with_plain_spaces, value))
+    return _plain_spaces(value) if isinstance(value, str) else value
+
+
+def _without_typography(line: str) -> str:
+    """Replace a word processor's spaces, quotes and minus signs, except within straight quotes."""
+    parts = re.split(r'("(?:[^"\\“”]|\\.)*")', line)
+    return "".join(part if k % 2 else plain_characters(part) for k, part in enumerate(parts))
+
+
+def _odd_character(line: str, place: str) -> str:
+    """Name the character at which the parser stopped, if it is not ASCII."""
+    column = re.search(r"column (\d+)", place)
+    found = line[int(column[1]) - 1 :][:1] if column else ""
+    return "" if found.isascii() else f" at U+{ord(found):04X} {unicodedata.name(found, '')}"
 
 
 @dataclass(frozen=True)
@@ -104,15 +142,21 @@ class _TomlTable:
 
     @classmethod
     def of_file(cls, path: Path) -> _TomlTable:
-        text = read_text(path)
-        lines = text.split("\n")
-        try:
-            return cls(str(path), lines, (), tomllib.loads(text))
-        except tomllib.TOMLDecodeError as error:
-            fault, _, place = str(error).rpartition(" (at ")
+        """Parse a file. A line that is not TOML is tried again without its typography."""
+        lines = read_text(path).split("\n")
+        while True:
+            try:
+                return cls(
+                    str(path), lines, (), _with_plain_spaces(tomllib.loads("\n".join(lines)))
+                )
+            except tomllib.TOMLDecodeError as error:
+                fault, _, place = str(error).rpartition(" (at ")
             line = int(at[1]) if (at := re.match(r"line (\d+)", place)) else len(lines)
-            message = f"a template file is TOML, with text in straight quotes: {fault}"
-            raise InputError(message, Location(str(path), line, lines[line - 1])) from None
+            if (plain := _without_typography(lines[line - 1])) == lines[line - 1]:
+                message = f"a template file is TOML, with text in straight quotes: {fault}"
+                message += _odd_character(plain, place)
+                raise InputError(message, Location(str(path), line, plain))
+            lines[line - 1] = plain
 
     def check(self, what: str) -> None:
         for key, value in self.data.items():

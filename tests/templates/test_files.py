@@ -103,8 +103,39 @@ def test_a_file_saved_on_windows_is_the_same(tmp_path, encoding):
 
 
 @pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("version = 1", 'version = "1"'),
+        (" = ", "\u00a0=\u202f"),
+        ("sodium activation", "sodium\u00a0activation"),
+        ("V rising", "V\u00a0rising\u200b"),
+        ('to = "wait"', 'to = "wait\u200b"'),
+        ('to = "wait"', "to = “wait”"),
+        ('["m", "n"]', '[“m”, "n"]'),
+        ("theta = -40", "theta = −40"),
+        ('domain = "(Ψ', 'domain\u00a0= "(Ψ'),
+    ],
+)
+def test_a_word_processors_characters_are_read(tmp_path, old, new):
+    path = tmp_path / "typeset.toml"
+    path.write_text(FROZEN.read_text("utf-8").replace(old, new), "utf-8")
+    assert find_template(path) == find_template(FROZEN)
+
+
+@pytest.mark.parametrize(
+    ("name", "to"), [("the rest", "the\u00a0rest"), ("the\u00a0rest", "the rest")]
+)
+def test_a_motif_is_found_whatever_the_kind_of_space(tmp_path, name, to):
+    text = FROZEN.read_text("utf-8").replace('name = "wait"', f'name = "{name}"')
+    path = tmp_path / "spaces.toml"
+    path.write_text(text.replace('to = "wait"', f'to = "{to}"'), "utf-8")
+    assert list(find_template(path).successors("spike")) == [name]
+
+
+@pytest.mark.parametrize(
     ("old", "new", "line", "message"),
     [
+        ('to = "wait"', "to = «wait»", 22, "U.00AB LEFT-POINTING DOUBLE ANGLE"),
         ("version = 1", "version = 2\nnovelty = 1", 2, "version 2.*upgrade dstemplate"),
         ("version = 1", "", None, "must begin with the line 'version = 1'"),
         ('"sodium activation"', '"sodium activaton"', 9, "Did you mean 'sodium activation'"),
