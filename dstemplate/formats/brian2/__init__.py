@@ -1,0 +1,1 @@
+"""The reader of one neuron of a live Brian2 ``NeuronGroup``."""
