@@ -126,6 +126,9 @@ class Formulas:
                 return _OPERATORS[type(kind)](*values(*parts))
             case ast.Compare(left, [kind], [right]) if type(kind) in _RELATIONS:
                 first, second = values(left, right)
+                if isinstance(kind, ast.Eq | ast.NotEq) and TIME in (first, second):
+                    place = self._neuron.place(ast.unparse(node))
+                    raise unsupported("tests of t for equality, which hold for one dt,", place)
                 return compare(first, _RELATIONS[type(kind)], second)
             case ast.Call(ast.Name(name), arguments, []):
                 return self._call(name, node, values(*arguments))

@@ -90,7 +90,9 @@ class Neuron:
         for other in _instances(brian2.BrianObject):
             if any(other is each for each in own) or not getattr(other, "active", False):
                 continue
-            if what := self._influence(other):
+            with self.checking():
+                what = self._influence(other)
+            if what:
                 refusal = unsupported(f"{what} ('{other.name}')", self.place()).message
                 hint = "to read the neuron without it, set its 'active' to False"
                 raise InputError(f"{refusal}; {hint}", self.place())
@@ -107,6 +109,9 @@ class Neuron:
         return None
 
     def _is_changed_by(self, synapses: Any) -> bool:
+        if "_group_attribute_access_active" not in vars(synapses):
+            return False  # its construction failed, and only a traceback keeps it alive
+
         def reaches(side: str, group: Any) -> bool:
             ends = synapses.variables[f"_synaptic_{side}"]
             return self._is_in(group) and self.index in ends.get_value()

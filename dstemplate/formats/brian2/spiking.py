@@ -52,7 +52,8 @@ class Spiking:
         self._refractory = group._refractory
         self._statements = self._parse_reset()
         self._read = set(group.user_equations.identifiers)
-        if any("unless refractory" in each.flags for each in group.user_equations.values()):
+        flags = {flag for equation in group.user_equations.values() for flag in equation.flags}
+        if "unless refractory" in flags and self._refractory is not False:
             self._read.add(NOT_REFRACTORY)
 
     def add(self) -> None:

@@ -145,7 +145,7 @@ class _MyokitBuilder(SystemBuilder):
         if variable.is_state():
             self.equations[name] = value
             self.starts[name] = translate(variable.initial_value(), self._lookup, place)
-        elif value.is_Number:
+        elif value.is_Number and variable.binding() != "diffusion_current":  # no cell's own drive
             self.parameters[name] = float(value)
         else:
             self.definitions[name] = value

@@ -119,6 +119,7 @@ def test_a_timed_array_is_constant_over_each_step_and_keeps_its_last_value(b):
     [
         ({"more": "dx/dt = xi/ms**0.5 : 1"}, "noise terms"),
         ({"reset": "v = EL + rand()*mV"}, "random numbers"),
+        ({"threshold": "t == 5*ms"}, "tests of t for equality"),
         ({"more": "x : 1 (linked)"}, "linked variables"),
         ({"events": {"low": "v < EL"}}, r"custom events \('low'\)"),
         ({"more": "dx/dt = x : 1"}, "Inconsistent units"),
@@ -152,6 +153,17 @@ def test_outside_influences_are_refused_until_they_are_switched_off(b, leaky):
             dst.load(second)
         influence.active = False
     assert dst.load(second).parameters["I"] == 400
+
+
+def test_synapses_that_failed_to_be_made_are_no_influence(b, leaky):
+    group = leaky()
+    with pytest.raises(b.equations.equations.EquationError) as kept:
+        b.Synapses(group, group, "w = ")
+    assert kept.traceback and dst.load(group).parameters["I"] == 400
+
+
+def test_a_threshold_that_changes_nothing_is_left_out(leaky):
+    assert dst.load(leaky(reset="", refractory=False)).events == ()
 
 
 def test_other_objects_and_functions_are_refused(b):

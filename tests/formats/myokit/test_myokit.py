@@ -122,7 +122,7 @@ def test_the_authors_names_come_before_ours(load_text):
 
 def test_an_input_that_nothing_drives_keeps_its_value(load_text):
     system = load_text(HEAD + "dot(x) = pace + d\nd = 5 bind diffusion_current")
-    assert system.parameters == {"pace": 0, "d": 5}
+    assert (system.parameters, system.value("d")) == ({"pace": 0}, 5)
 
 
 def test_a_protocol_that_drives_nothing_gets_a_warning(load_text):
