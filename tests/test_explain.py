@@ -1,5 +1,7 @@
 """What ``explain`` says about kinds of model that the library does not have."""
 
+import math
+
 import pytest
 
 import dstemplate as dst
@@ -246,3 +248,10 @@ def test_a_conductance_that_no_change_spares_is_named(cases):
     assert "bursting" not in {
         dst.limit_cycle(cell.set(gL=8 * by)).activity for by in (1.02, 1 / 1.02)
     }
+
+
+def test_a_refractory_cell_is_controlled_by_its_drive_and_not_by_its_switch(cases):
+    found = dst.explain(cases / "refractory.ode", budget=2, report=False)
+    period = 3 + 10 * math.log(2)
+    assert found.sensitivities["cycle"]["I"] == pytest.approx(-10 / period, rel=1e-3)
+    assert "heav" not in str(found).partition("controlled most by")[2].partition(". ")[0]

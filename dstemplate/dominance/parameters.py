@@ -18,6 +18,7 @@ from dstemplate.simulation.orbit import Orbit
 from dstemplate.system.expressions import ZERO, Expr, substitute, symbol
 from dstemplate.system.frozen import per_structure
 from dstemplate.system.system import System
+from dstemplate.system.timers import without_refractoriness
 from dstemplate.system.voltage import voltages
 
 #: Currents are compared with their derivatives in up to so many steps, so that no pulse is missed,
@@ -110,10 +111,11 @@ def _proportional(orbit: Orbit, currents: list[_Current]) -> Iterator[tuple[_Cur
 def _currents(system: System, compartments: tuple[str, ...]) -> list[_Current]:
     found = []
     for voltage in compartments:
-        circuit = Circuit(system, voltage)
+        free, switch = without_refractoriness(system, voltage)
+        circuit = Circuit(free, voltage)
         values = {slot.placeholder.name: slot.value for slot in circuit.slots.values()}
         for name, branch in circuit.branches.items():
-            current = substitute(branch.current(voltage), values)
+            current = switch * substitute(branch.current(voltage), values)
             slopes = {n: slope / circuit.divisor for n, slope in amplitudes(system, current)}
             constants = system.depends_on(substitute(branch.weight.value, dict.fromkeys(values, 1)))
             term = current / circuit.divisor

@@ -10,9 +10,8 @@ from dstemplate.dominance.parameters import amplitudes
 from dstemplate.geometry.autonomous import clock_values, holding_time
 from dstemplate.simulation.feedback import feedback
 from dstemplate.system.balance import balance
-from dstemplate.system.expressions import ONE, Expr, product
-from dstemplate.system.factors import factors_of
 from dstemplate.system.system import System
+from dstemplate.system.timers import without_refractoriness
 from dstemplate.system.voltage import find_voltage
 
 #: How authors name an applied current. It only decides between parameters that act alike.
@@ -37,24 +36,10 @@ def is_applied(name: str) -> bool:
     return bool(_APPLIED.fullmatch(name))
 
 
-def without_refractoriness(system: System) -> tuple[System, Expr]:
-    """Take out the switch that holds the voltage during a refractory period, and return it too."""
-    rate = system.equations[voltage := find_voltage(system)]
-
-    def is_switch(factor: Expr) -> bool:
-        names = system.variables_in(factor)
-        return bool(names) and all(system.derivative(factor, name).is_zero for name in names)
-
-    if not (system.events and (switches := list(filter(is_switch, factors_of(rate))))):
-        return system, ONE
-    switch = product(switches)
-    return system.replace(equations={**system.equations, voltage: rate / switch}), switch
-
-
 def applied_current(system: System) -> AppliedCurrent | None:
     """Find the parameter that injects a current: a steady one, or else a stimulus's amplitude."""
     voltage = find_voltage(system)
-    system, _ = without_refractoriness(system.replace(voltage=voltage))
+    system, _ = without_refractoriness(system.replace(voltage=voltage), voltage)
     timed, found = {"t", *feedback(system, voltage).clocks}, []
     terms = balance(system, voltage).terms
     names = [n for t in terms if t.is_injected for n, _ in amplitudes(system, t.weight.value)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dstemplate.errors import IntegrationError
-from dstemplate.experiments.applied import applied_current, without_refractoriness
+from dstemplate.experiments.applied import applied_current
 from dstemplate.experiments.stimuli import STEP, step, unused_name
 from dstemplate.geometry.autonomous import autonomous
 from dstemplate.geometry.axis_ranges import trial_run
@@ -21,6 +22,7 @@ from dstemplate.rhythm.regeneration import reversal_potentials
 from dstemplate.rounding import rounded
 from dstemplate.simulation.linearisation import jacobians, magnitudes
 from dstemplate.system.system import System
+from dstemplate.system.timers import without_refractoriness
 
 #: The search for bifurcations starts with these multiples of the current's scale to each side of
 #: the model's own value. It widens a side by the factor, at most so many times.
@@ -67,14 +69,18 @@ class CurrentClamp:
         if own and not (own.is_steady or self.is_added):  # A pulse may be far too strong to hold.
             self.reduced = self.reduced.set({self.name: 0})
         self.voltage, self.value = str(self.reduced.voltage), self.reduced.parameters[self.name]
-        rate = without_refractoriness(self.reduced)[0].equations[self.voltage]
+        self._free, _ = without_refractoriness(self.reduced, self.voltage)
+        if self._free is not self.reduced:  # Without its timer, the cell has equilibria.
+            events = [dataclasses.replace(each, armed=1) for each in self._free.events]
+            self._free = autonomous(self._free.replace(events=events), self.name).system
+        rate = self._free.equations[self.voltage]
         self._gain = self.reduced.value(self.reduced.derivative(rate, self.name))
         self.sign = -1 if self._gain < 0 else 1
 
     @cached_property
     def scale(self) -> float:
         """The current that would carry the voltage across its range, at its usual conductance."""
-        system, column = self.reduced, self.reduced.variables.index(self.voltage)
+        system, column = self._free, self._free.variables.index(self.voltage)
         rows = trial_run(system, system)
         size = magnitudes(rows[:, [column]])
         slopes = np.abs(jacobians(system, rows[:, :-1], rows[:, -1], [column], size)).ravel()
@@ -87,7 +93,7 @@ class CurrentClamp:
         below, above = _BELOW * self.scale, _ABOVE * self.scale
         for _ in range(_WIDENINGS):
             first, last = self.value - self.sign * below, self.value + self.sign * above
-            found = Exploration(self.reduced, self.name, (min(first, last), max(first, last)))
+            found = Exploration(self._free, self.name, (min(first, last), max(first, last)))
             rest = found.resting_segment(first)
             has_rest = rest is not None and not self._is_depolarised(rest, first, _DEPOLARISED / 2)
             is_beyond = any(self._is_depolarised(s, last, _DEPOLARISED) for s in found.segments)
@@ -96,6 +102,7 @@ class CurrentClamp:
                 each.is_stable and each is not rest for each in reaching
             )
             is_whole = is_beyond or not reaching
+            is_whole &= not (self._free.events and rest and rest.covers(last))
             if not found.segments or (has_rest and is_whole):
                 break
             below, above = below * _WIDER ** (not has_rest), above * _WIDER ** (not is_whole)

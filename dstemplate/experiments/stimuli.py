@@ -14,7 +14,7 @@ from numbers import Real
 
 from dstemplate.checks import check_count, check_positive
 from dstemplate.errors import InputError
-from dstemplate.experiments.applied import applied_current, without_refractoriness
+from dstemplate.experiments.applied import applied_current
 from dstemplate.formats.loading import load
 from dstemplate.rounding import rounded
 from dstemplate.system.balance import balance
@@ -22,6 +22,7 @@ from dstemplate.system.capacitance import find_capacitance
 from dstemplate.system.expressions import ONE, TIME, Expr, call, number, symbol
 from dstemplate.system.polarity import normalise_voltage_sign
 from dstemplate.system.system import System
+from dstemplate.system.timers import without_refractoriness
 from dstemplate.system.voltage import find_voltage
 
 #: The name of a step's amplitude, unless the model has that name already.
@@ -136,7 +137,7 @@ def _injected(
             raise InputError(f"the {what} of a stimulus must be a finite number, not {value!r}")
     voltage, name, own = find_voltage(system), unused_name(system, name), applied_current(system)
     values = {unused_name(system, f"{name}_{what}"): value for what, value in times.items()}
-    free, switch = without_refractoriness(system)
+    free, switch = without_refractoriness(system, voltage)
     capacitance, divisor = find_capacitance(free, voltage), balance(free, voltage).divisor
     factor = rounded(abs(own.gain) * system.value(capacitance), _DIGITS) if own else 1
     factor *= 1 if normalise_voltage_sign(system) is system else -1

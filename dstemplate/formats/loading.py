@@ -94,7 +94,8 @@ def _read(model: object) -> System:
 
 def _from_object(model: object) -> System:
     """Read another simulator's live model. It is known by its class, so nothing is imported."""
-    packages = {kind.__module__.partition(".")[0] for kind in type(model).__mro__}
+    first = model[0] if isinstance(model, tuple) and model else model  # Myokit's (model, protocol)
+    packages = {kind.__module__.partition(".")[0] for kind in type(first).__mro__}
     for package in packages & _SIMULATORS.keys():
         reader = import_module(f"dstemplate.formats.{_SIMULATORS[package]}.reader")
         return cast(System, reader.read_object(model))

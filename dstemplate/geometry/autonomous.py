@@ -95,7 +95,7 @@ def holding_time(system: System, name: str) -> tuple[float, str]:
     changes = stimulus.changes[stimulus.changes > start]
     if stimulus.period or not len(changes):
         parts = np.r_[0, np.geomspace(1e-4, 1, _STAGES), np.arange(_STAGES) / _STAGES]
-        times = start + (stimulus.period or 1) * np.unique(parts)
+        times = np.unique(np.r_[start + (stimulus.period or 1) * parts, changes[:_STAGES]])
     else:
         times = np.r_[start, changes[:: len(changes) // _STAGES + 1]]
     times = np.r_[start - _BEFORE_START * (times[1] - start), times]

@@ -88,6 +88,8 @@ def _changes_of_dominance(matching: InputMatching, sigma: float) -> Iterator[Gua
     path = np.abs(np.gradient(member.orbit.at(member.parts.voltage, t)))
     weights = path / path.sum() + np.gradient(t) / np.ptp(t)
     for kind, measure in dominant_scales(member.orbit, sigma).measures.items():
+        if not measure.names:  # a passive membrane has no gates
+            continue
         totals = np.bincount(measure.magnitudes(t).argmax(axis=1), weights, len(measure.names))
         shares = dict(zip(measure.names, totals, strict=True))
         for name in sorted(filter(shares.get, shares), key=lambda n: -shares[n])[:_MOST_LEADERS]:

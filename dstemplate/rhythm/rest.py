@@ -44,7 +44,7 @@ class RunTail:
         run = self.run
         late = run.y[np.searchsorted(run.t, (run.start + run.end) / 2) - 1 :, self.loop.columns]
         if run.system.events:  # A straight rise is one step, from one reset to the next.
-            late = np.vstack([late, run(run.t[-3:].mean())[self.loop.columns]])
+            late = np.vstack([late, run(run.t[-2:].mean())[self.loop.columns]])
         amplitude = np.ptp(late, axis=0) / self.size
         voltage = self.loop.columns.index(run.system.variables.index(self.loop.voltage))
         return float(amplitude[voltage] if run.outcome == "completed" else amplitude.max())

@@ -38,7 +38,7 @@ _PERIODS = {"sin": 2 * math.pi, "cos": 2 * math.pi, "tan": math.pi, "floor": 1.0
 
 @dataclass(frozen=True)
 class Forcing:
-    """The kind of the stimuli, with their ``period`` or the times of a protocol's ``changes``."""
+    """The kind of the stimuli, with their ``period`` and the times of their ``changes``."""
 
     kind: Literal["constant", "periodic", "protocol", "noise"]
     period: float | None = None
@@ -47,7 +47,7 @@ class Forcing:
     @property
     def is_stepwise(self) -> bool:
         """Whether the stimuli are steps and pulses, between which they are constant."""
-        return 0 < len(self.changes) < _MOST_STEPWISE_CHANGES
+        return self.kind == "protocol" and 0 < len(self.changes) < _MOST_STEPWISE_CHANGES
 
 
 def forcing(system: System, loop: Feedback) -> Forcing:
@@ -79,7 +79,7 @@ def forcing(system: System, loop: Feedback) -> Forcing:
     for period in (period for period in periods if t[0] + period < run.end):
         alike = (t + period, t[0] + (t - t[0]) % period)  # in the next period, and in the first
         if all((np.abs(at(times) - values) <= allowed).all() for times in alike):
-            return Forcing("periodic", period)
+            return Forcing("periodic", period, changes)
     return Forcing("protocol", changes=changes)
 
 

@@ -11,7 +11,18 @@ and ``t - last``. With that difference as a variable, whose rate is 1, they are 
 from __future__ import annotations
 
 from dstemplate.system.events import Event
-from dstemplate.system.expressions import TIME, ZERO, Expr, names_in, rewrite, substitute, symbol
+from dstemplate.system.expressions import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    names_in,
+    product,
+    rewrite,
+    substitute,
+    symbol,
+)
+from dstemplate.system.factors import factors_of
 from dstemplate.system.frozen import per_structure
 from dstemplate.system.system import System
 
@@ -56,6 +67,20 @@ def with_timers(system: System) -> System:
         definitions={name: convert(formula) for name, formula in system.definitions.items()},
         events=[event.mapped(convert, resets(event)) for event in system.events],
     )
+
+
+def without_refractoriness(system: System, voltage: str) -> tuple[System, Expr]:
+    """Take out the switch that holds the voltage during a refractory period, and return it too."""
+    rate = system.equations[voltage]
+
+    def is_switch(factor: Expr) -> bool:
+        names = system.variables_in(factor)
+        return bool(names) and all(system.derivative(factor, name).is_zero for name in names)
+
+    if not (system.events and (switches := list(filter(is_switch, factors_of(rate))))):
+        return system, ONE
+    switch = product(switches)
+    return system.replace(equations={**system.equations, voltage: rate / switch}), switch
 
 
 @per_structure

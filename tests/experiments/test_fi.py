@@ -127,3 +127,21 @@ def test_a_cell_that_rests_at_exactly_zero_has_the_same_curve(squid):
     curve = fi_curve(cell.replace(definitions={**cell.definitions, **rates}))
     assert (curve.rheobase, curve.block) == pytest.approx((squid.rheobase, squid.block))
     assert curve.bistable == (pytest.approx(squid.bistable[0]),)
+
+
+@pytest.mark.parametrize(
+    ("text", "rheobase"),
+    [
+        ("par I=0\nV'=(I-V)/10\nglobal 1 V-1 {V=0}\n", 1),
+        ("par I=90\nV'=heav(t-tl-2)*(I-2*V)\ntl'=0\nglobal 1 V-1 {V=0;tl=t}\ninit tl=-9\n", 2),
+    ],
+)
+def test_the_range_reaches_the_threshold_from_either_side(text, rheobase):
+    curve = fi_curve(dst.loads(text))
+    assert curve.rheobase == pytest.approx(rheobase, rel=1e-3)
+    assert sum(each.rate > 0 for each in curve.up) > 20
+
+
+def test_a_perfect_integrator_is_not_taken_to_rest():
+    cell = dst.loads("par I=1\nV'=I/5\nglobal 1 V-1 {V=0}\n")
+    assert dst.limit_cycle(cell).period == pytest.approx(5)
