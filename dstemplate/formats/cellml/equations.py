@@ -8,7 +8,13 @@ from typing import NamedTuple
 
 from dstemplate.errors import did_you_mean
 from dstemplate.formats.cellml.flattening import Component, Variable
-from dstemplate.formats.cellml.mathml import operands_of, operator_of, unannotated
+from dstemplate.formats.cellml.mathml import (
+    JUMPING,
+    formula_parts,
+    operands_of,
+    operator_of,
+    unannotated,
+)
 from dstemplate.formats.markup.elements import Element, as_number
 
 NOT_EXPLICIT = "Differential-algebraic and implicit equations are not supported"
@@ -74,7 +80,7 @@ def bound_variable(diff: Element, component: Component) -> Variable:
 
 def equations_of(components: list[Component]) -> Iterator[Equation]:
     for component in components:
-        for block in component.element.all("math"):
+        for block in component.parts("math"):
             for element in map(unannotated, block.children):
                 if operator_of(element) != "eq" or len(operands_of(element)) != 2:
                     raise element.unsupported("mathematics other than an equation of two sides")
@@ -118,6 +124,21 @@ def match_equations(equations: list[Equation], time: Variable) -> dict[Equation,
         problem = f"ties {' and '.join(names)}" if free else "is for what has a value already"
         raise equation.element.error(f"this equation {problem}. {NOT_EXPLICIT}")
     return {equation: found[equation] for equation in equations}
+
+
+def reaching_jumps(unknowns: dict[Equation, Unknown]) -> set[Element]:
+    """Find the elements whose values reach an operator that jumps, directly or by a variable."""
+    defining = {each.key: equation for equation, each in unknowns.items() if not each.is_rate}
+    pending = [
+        Equation(equation.component, part, operands_of(part))
+        for equation in unknowns
+        for part in formula_parts(equation.element)
+        if operator_of(part) in JUMPING
+    ]
+    for formula in pending:  # the list grows, by each definition once
+        keys = {each.key for each in formula.mentions()}
+        pending += [defining.pop(key) for key in keys if key in defining]
+    return {part for formula in pending for part in formula.element.walk()}
 
 
 def _left_side(equation: Equation, free: list[Unknown]) -> Unknown | None:

@@ -56,6 +56,12 @@ class Component:
     element: Element
     variables: dict[str, Variable]
 
+    def parts(self, tag: str) -> list[Element]:
+        """List the children that are CellML or MathML, and not an extension's with their tag."""
+        own = self.element.namespace
+        found = self.element.all(tag)
+        return [part for part in found if part.namespace in (own, "") or "MathML" in part.namespace]
+
 
 def flattened(sources: list[Source]) -> list[Component]:
     """List every component of the model in the last file, with its variables connected."""

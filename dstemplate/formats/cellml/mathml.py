@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container, Iterator
 from functools import partial, reduce
+from typing import NamedTuple
 
 from dstemplate.formats.markup.elements import Element, as_number
 from dstemplate.formats.operations import (
@@ -18,7 +19,17 @@ from dstemplate.formats.operations import (
     truncated,
 )
 from dstemplate.formats.text import MOST_QUOTED
-from dstemplate.system.expressions import Expr, call, compare, number, product, total
+from dstemplate.system.expressions import (
+    Expr,
+    call,
+    called,
+    compare,
+    number,
+    product,
+    rewrite,
+    total,
+    where,
+)
 
 _CONSTANTS = {
     "pi": math.pi,
@@ -31,8 +42,24 @@ _CONSTANTS = {
 _RELATIONS = {"eq": "==", "neq": "!=", "gt": ">", "lt": "<", "geq": ">=", "leq": "<="}
 _QUALIFIERS = ("bvar", "degree", "logbase")
 
-#: Gives the expression for a variable, ``<ci>``, or for its derivative.
-Lookup = Callable[[Element], Expr]
+#: The operators whose values jump, so that an operand's last digit can matter.
+JUMPING = ("floor", "ceiling", "rem", "quotient", *_RELATIONS)
+#: A logarithm or a factorial within this share of a whole number is that number, which it has
+#: missed by rounding. The share is some 20 units in the last place.
+_WHOLE = 4e-15
+
+
+class MathScope(NamedTuple):
+    """What translation needs to know of the model.
+
+    Attributes:
+        lookup: Gives the expression for a variable, ``<ci>``, or for its derivative.
+        exact: The elements whose values reach an operator that jumps.
+    """
+
+    lookup: Callable[[Element], Expr]
+    exact: Container[Element] = ()
+
 
 _UNARY: dict[str, Callable[[Expr], Expr]] = {
     **ELEMENTARY,
@@ -80,6 +107,14 @@ def unannotated(element: Element) -> Element:
     return element
 
 
+def formula_parts(element: Element) -> Iterator[Element]:
+    """Yield an element and all its descendants, without their annotations."""
+    pending = [element]
+    while pending:
+        yield (part := unannotated(pending.pop()))
+        pending += part.children
+
+
 def operator_of(element: Element) -> str:
     """Return the operator of an ``<apply>``, or "" for another element."""
     return element.children[0].tag if element.tag == "apply" and element.children else ""
@@ -89,25 +124,32 @@ def operands_of(apply: Element) -> list[Element]:
     return [unannotated(child) for child in apply.children[1:] if child.tag not in _QUALIFIERS]
 
 
-def translate(element: Element, lookup: Lookup) -> Expr:
+def translate(element: Element, scope: MathScope) -> Expr:
     """Translate an element into an expression. A condition is 1 or 0."""
     element = unannotated(element)
     if element.tag == "ci" or operator_of(element) == "diff":
-        return lookup(element)
+        return scope.lookup(element)
     if element.tag == "cn":
         return number(_number(element))
     if element.tag in _CONSTANTS:
         return number(_CONSTANTS[element.tag])
     if element.tag == "piecewise":
-        return _piecewise(element, lookup)
+        return _piecewise(element, scope)
     if not operator_of(element):
         raise element.unsupported(f"the MathML element <{element.tag}>")
-    return _apply(element, [translate(part, lookup) for part in operands_of(element)], lookup)
+    value = _apply(element, [translate(part, scope) for part in operands_of(element)], scope)
+    is_rounded = operator_of(element) in ("log", "factorial")
+    return _whole_if_near(value) if is_rounded and element in scope.exact else value
 
 
-def _apply(apply: Element, operands: list[Expr], lookup: Lookup) -> Expr:
+def _whole_if_near(x: Expr) -> Expr:
+    whole = call("floor", x + 0.5)
+    return where(call("max", 0, _WHOLE * call("abs", whole) - call("abs", x - whole)), whole, x)
+
+
+def _apply(apply: Element, operands: list[Expr], scope: MathScope) -> Expr:
     def qualifier(tag: str, default: int) -> Expr:
-        return _children(apply.one(tag), 1, lookup)[0] if apply.all(tag) else number(default)
+        return _children(apply.one(tag), 1, scope)[0] if apply.all(tag) else number(default)
 
     match operator := operator_of(apply), operands:
         case "root", [x]:
@@ -128,24 +170,45 @@ def _apply(apply: Element, operands: list[Expr], lookup: Lookup) -> Expr:
     raise apply.children[0].unsupported(f"the MathML operator <{operator}>")
 
 
-def _piecewise(element: Element, lookup: Lookup) -> Expr:
-    """Translate ``<piecewise>``. Where no piece applies and there is no default, it is NaN."""
-    cases, otherwise = [], number(math.nan)
+def _piecewise(element: Element, scope: MathScope) -> Expr:
+    """Translate ``<piecewise>``. With no default, it is NaN where no piece applies or borders."""
+    cases, otherwise = [], None
     for part in element.children:
         if part.tag == "piece":
-            value, condition = _children(part, 2, lookup)
+            value, condition = _children(part, 2, scope)
             cases.append((condition, value))
         elif part.tag == "otherwise":
-            (otherwise,) = _children(part, 1, lookup)
+            (otherwise,) = _children(part, 1, scope)
         else:
             raise part.unsupported(f"<{part.tag}> in <piecewise>")
-    return first_case(cases, otherwise)
+    if otherwise is not None:
+        return first_case(cases, otherwise)
+    tests = [test for test, _ in cases]
+    if total(tests[-2:]) != 1:  # as with x < 0 and x > 0, which a run must be able to pass between
+        in_gap = 1 - any_of(tests)
+        cases = [(test + in_gap * _with_border(test), value) for test, value in cases]
+    return first_case(cases, number(math.nan))
 
 
-def _children(element: Element, count: int, lookup: Lookup) -> list[Expr]:
+def on_open_border(piecewise: Element, scope: MathScope) -> Expr:
+    """Return the condition that no piece applies, though one borders on the point."""
+    tests = [_children(piece, 2, scope)[1] for piece in piecewise.all("piece")]
+    return (1 - any_of(tests)) * any_of([_with_border(test) for test in tests])
+
+
+def _with_border(test: Expr) -> Expr:
+    """Move each border of a test to its other side, so that ``<`` becomes ``<=``."""
+
+    def moved(node: Expr) -> Expr:
+        return 1 - call("heav", (-node.args[0]).expand()) if called(node) == "heav" else node
+
+    return rewrite(test, moved)
+
+
+def _children(element: Element, count: int, scope: MathScope) -> list[Expr]:
     if len(element.children) != count:
         raise element.error(f"<{element.tag}> needs {count} parts, not {len(element.children)}")
-    return [translate(child, lookup) for child in element.children]
+    return [translate(child, scope) for child in element.children]
 
 
 def _number(cn: Element) -> float:

@@ -17,17 +17,19 @@ from dstemplate.formats.cellml.equations import (
     bound_variable,
     equations_of,
     match_equations,
+    reaching_jumps,
     time_of,
     unknown_at,
     variable_of,
 )
 from dstemplate.formats.cellml.flattening import Component, Variable, flattened
-from dstemplate.formats.cellml.mathml import Lookup, translate
+from dstemplate.formats.cellml.mathml import MathScope, formula_parts, on_open_border, translate
 from dstemplate.formats.cellml.sources import read_sources
 from dstemplate.formats.cellml.units import BUILT_IN, label
+from dstemplate.formats.limits import each_warning_once, warn
 from dstemplate.formats.markup.elements import Element, as_number
 from dstemplate.system.events import Event
-from dstemplate.system.expressions import ZERO, Expr, names_in, number, symbol
+from dstemplate.system.expressions import ONE, ZERO, Expr, names_in, number, symbol
 from dstemplate.system.kinetics import affine
 from dstemplate.system.system import System
 
@@ -102,6 +104,7 @@ def _owner_rank(variable: Variable) -> tuple[bool, bool]:
     return not get("initial_value"), "in" in (get("public_interface"), get("private_interface"))
 
 
+@each_warning_once()
 def read_cellml(path: Path) -> System:
     """Read a file and those that it imports. The System keeps their units, and the file's name."""
     sources = read_sources(path)
@@ -120,6 +123,10 @@ def read_cellml(path: Path) -> System:
     for name in (name for name in builder.aliases if not system.is_constant(symbol(name))):
         message = f"the constant '{name}' takes its initial_value from something that changes"
         raise InputError(f"{message}, which is not supported", system.locations[name])
+    for piecewise, is_between in builder.borders.items():
+        if names_in(is_between) <= {"t", *system.names} and system.value(is_between):
+            message = "no <piece> applies at the start, so the first that borders on it is taken"
+            warn(message, piecewise.place)
     unit, second = builder.quantities.time.unit, BUILT_IN["second"]
     scale = second.per(unit) if unit.bases == second.bases else _DIMENSIONLESS_SECOND
     return system.replace(duration=default_duration(system, scale))
@@ -133,6 +140,8 @@ class _CellMLBuilder(SystemBuilder):
         self.quantities = Quantities(components, (u.variable for u in unknowns.values()), time)
         self._names = self.quantities.names
         self.aliases: list[str] = []  # constants that take another variable's value
+        self.borders: dict[Element, Expr] = {}  # where each <piecewise> has no value of its own
+        self._exact = reaching_jumps(unknowns)
         self._component_of = {v: each for each in components for v in each.variables.values()}
         for variable, name in {self.quantities.time: "t", **self._names}.items():
             self.units[name] = label(variable.element["units"], variable.unit)
@@ -154,35 +163,39 @@ class _CellMLBuilder(SystemBuilder):
         return self._names[found[0]] if len(found) == 1 else None
 
     def _add_equation(self, equation: Equation, unknown: Unknown) -> None:
-        lookup, (left, right) = partial(self.quantities.lookup, equation.component), equation.sides
+        scope = MathScope(partial(self.quantities.lookup, equation.component), self._exact)
+        left, right = equation.sides
+        for part in (each for side in equation.sides for each in formula_parts(side)):
+            if part.tag == "piecewise" and not part.all("otherwise"):
+                self.borders[part] = on_open_border(part, scope)
         if unknown.variable not in self._names:
             raise equation.element.unsupported("an equation for the derivative of time")
         name = self._names[unknown.variable]
         self.locations[name] = equation.element.place
         if unknown_at(left, equation.component) == unknown:
-            value = translate(right, lookup)
+            value = translate(right, scope)
             if unknown.is_rate:
                 bvar = bound_variable(left, equation.component)
                 value /= self.quantities.rate_scale(unknown.variable, bvar)
         else:
-            residual = translate(left, lookup) - translate(right, lookup)
+            residual = translate(left, scope) - translate(right, scope)
             quantity = f"d({name})/dt" if unknown.is_rate else name
             value = _solved(residual, quantity, equation.element)
         (self.equations if unknown.is_rate else self.definitions)[name] = value
 
     def _add_resets(self, components: list[Component]) -> None:
         """Add one event for each test. Of its resets of a variable, the lowest order counts."""
-        resets = [(part, each) for each in components for part in each.element.all("reset")]
+        resets = [(part, each) for each in components for part in each.parts("reset")]
         events: dict[Expr, dict[str, Expr]] = {}
         for reset, component in sorted(resets, key=lambda pair: pair[0].number("order")):
-            lookup = partial(self.quantities.lookup, component)
+            scope = MathScope(partial(self.quantities.lookup, component))
             target, tested = (
                 variable_of(component, reset[key], reset) for key in ("variable", "test_variable")
             )
             owner = self.quantities.owner(target)
             if owner not in self._names or self._names[owner] in self.definitions:
                 raise reset.unsupported("a reset of time, or of what an equation gives,")
-            level, value = (_math_in(reset.one(t), lookup) for t in ("test_value", "reset_value"))
+            level, value = (_math_in(reset.one(t), scope) for t in ("test_value", "reset_value"))
             changes = events.setdefault(self.quantities.value(tested, reset) - level, {})
             changes.setdefault(self._names[owner], _converted(value, target, owner))
             self.equations.setdefault(self._names[owner], ZERO)
@@ -216,7 +229,13 @@ class _CellMLBuilder(SystemBuilder):
         if (value := as_number(element["initial_value"])) is not None:
             return number(value)
         other = variable_of(self._component_of[variable], element["initial_value"], element)
-        return _converted(self.quantities.value(other, element), other, variable)
+        if other.unit != variable.unit and _converted(ONE, other, variable) != ONE:
+            warn(
+                f"{variable} is in {element['units']}, and starts from {other.name}, in "
+                f"{other.element['units']}. As in libCellML, the number passes unchanged",
+                element.place,
+            )
+        return self.quantities.value(other, element)
 
     def _finish(self) -> None:
         """Define the derivatives that formulas use. Refuse missing values and algebraic loops."""
@@ -240,10 +259,10 @@ class _CellMLBuilder(SystemBuilder):
             raise InputError(message, self.locations[loop[0]]) from None
 
 
-def _math_in(parent: Element, lookup: Lookup) -> Expr:
+def _math_in(parent: Element, scope: MathScope) -> Expr:
     if len(parts := parent.one("math").children) != 1:
         raise parent.error(f"<{parent.tag}> needs one expression")
-    return translate(parts[0], lookup)
+    return translate(parts[0], scope)
 
 
 def _solved(residual: Expr, name: str, element: Element) -> Expr:

@@ -20,6 +20,8 @@ MOST_DEPTH = 150
 MOST_ELEMENTS, MOST_FILES = 300_000, 200
 #: An element keeps only so many characters of its line, since a whole file may be one line.
 _LONGEST_LINE = 400
+#: The attributes that CellML takes from other namespaces, each with a part of that namespace.
+_BORROWED = {"href": "xlink", "id": "cellml.org/metadata"}
 
 
 @dataclass(eq=False, slots=True)
@@ -84,6 +86,18 @@ def as_number(text: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def _own_attributes(attributes: dict[str, str], namespace: str) -> dict[str, str]:
+    """Drop the attributes of extensions, and the namespaces of the rest. A plain one prevails."""
+    own: dict[str, str] = {}
+    for key, value in attributes.items():
+        space, _, name = key.rpartition("}")
+        if not space:
+            own[name] = value.strip()
+        elif space == namespace or (name in _BORROWED and _BORROWED[name] in space):
+            own.setdefault(name, value.strip())
+    return own
+
+
 class Files:
     """The files of one model, each read once."""
 
@@ -132,8 +146,7 @@ class Files:
             if self._count > MOST_ELEMENTS:
                 raise InputError(f"the model passes the limit of {MOST_ELEMENTS} elements", here())
             namespace, _, tag = name.rpartition("}")
-            own = {key.rpartition("}")[2]: value.strip() for key, value in attributes.items()}
-            element = Element(tag, own, here(), namespace)
+            element = Element(tag, _own_attributes(attributes, namespace), here(), namespace)
             open_elements[-1].children.append(element)
             open_elements.append(element)
             texts[-1].append(" ")

@@ -177,7 +177,7 @@ def test_names_are_short_where_they_are_unique(write):
 
 
 def test_a_start_may_be_another_variable(write):
-    variables = "time V:mV=V0 V0:volt=-0.07 x=steady steady"
+    variables = "time V:mV=V0 V0:mV=-70 x=steady steady"
     equations = (d("V"), 0), (d("x"), 0), ("steady", ("divide", "V", 2))
     system = dst.load(write(component("c", variables, *equations)))
     assert (dict(system.initial), dict(system.parameters)) == (approx({"V": -70, "x": -35}), {})
