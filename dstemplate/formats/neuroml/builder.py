@@ -85,12 +85,17 @@ class LemsBuilder(SystemBuilder):
 
     Attributes:
         pending: Deferred work, such as adding the equation of a variable that is in use.
+        surroundings: The quantities that a tissue around the network gives, by name.
+        conditions: Each ``<OnCondition>``, as an event whose function is its test, and its place.
     """
 
     def __init__(self, document: Document, celsius: Callable[[Element], float]) -> None:
         super().__init__()
         self.document = document
         self.pending: deque[Callable[[], None]] = deque()
+        self.surroundings: dict[str, Callable[[], Quantity]] = {}
+        self.conditions: dict[Event, Location] = {}
+        self._ranked: list[tuple[int, Expr, Mapping[str, Expr], Location]] = []
         self._celsius = celsius
         self._names: dict[str, Name] = {}
         self._interned: dict[tuple[Name, float, NeuroMLUnit], Quantity] = {}
@@ -129,6 +134,12 @@ class LemsBuilder(SystemBuilder):
         if start is not None:
             self.starts[variable.expr.name] = start.at(variable.power)
 
+    def add_condition(
+        self, test: Expr, resets: Mapping[str, Expr], rank: int, place: Location
+    ) -> None:
+        """Add an ``<OnCondition>``, whose ``rank`` is its position among those of its type."""
+        self._ranked.append((rank, test, resets, place))
+
     def define(self, name: Name, value: Quantity, dimension: str, place: Location) -> Quantity:
         """Add a definition, unless the value is a number or has a name already.
 
@@ -152,7 +163,9 @@ class LemsBuilder(SystemBuilder):
         return names_in(expr) <= self._constants
 
     def find(self, name: str, referrer: Element) -> Quantity | None:
-        """Look up a global quantity: a top-level constant, or the temperature."""
+        """Look up a global quantity: the tissue's, a top-level constant, or the temperature."""
+        if name in self.surroundings:
+            return self.surroundings[name]()
         if name in self.document.constants:
             element = self.document.constants[name]
             return self.constant(element["value"], "*", element)
@@ -191,10 +204,10 @@ class LemsBuilder(SystemBuilder):
         self.parameters, self.starts = rekeyed(self.parameters), renamed(self.starts)
         self.units, self.locations = rekeyed(self.units) | {"t": "ms"}, rekeyed(self.locations)
         self.steady_groups = [[names[key] for key in group] for group in self.steady_groups]
-        self.events = [
-            Event(e.name, substitute(e.function, symbols), e.direction, renamed(e.resets))
-            for e in self.events
-        ]
+        for _, test, resets, place in sorted(self._ranked, key=lambda each: each[0]):
+            name = f"condition {len(self.conditions) + 1}"
+            self.conditions[Event(name, substitute(test, symbols), 1, renamed(resets))] = place
+        self.events = list(self.conditions)
 
     def _key(self, name: Name, unit: NeuroMLUnit, place: Location) -> str:
         key = f"#{len(self._names)}"

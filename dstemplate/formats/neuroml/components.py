@@ -13,6 +13,7 @@ from dstemplate.formats.limits import warn
 from dstemplate.formats.markup.elements import Element
 from dstemplate.formats.neuroml.builder import Label, LemsBuilder, Name
 from dstemplate.formats.neuroml.component_types import (
+    Cases,
     Constant,
     Derived,
     Member,
@@ -20,12 +21,12 @@ from dstemplate.formats.neuroml.component_types import (
     Parameter,
     Select,
 )
+from dstemplate.formats.neuroml.conditions import leave_no_gap
 from dstemplate.formats.neuroml.documents import ANNOTATIONS, type_name
 from dstemplate.formats.neuroml.formulas import Formula
 from dstemplate.formats.neuroml.units import Quantity, added, common_power, multiplied
 from dstemplate.formats.operations import first_case
-from dstemplate.system.events import Event
-from dstemplate.system.expressions import TIME, ZERO, call, names_in, total, where
+from dstemplate.system.expressions import ONE, TIME, ZERO, total
 
 #: Intermediate quantities between a gate and its current, which are inlined and get no name.
 _INLINED = ("fcond", "fopen", "fopen0", "channelf", "qfrac", "channelg", "iChannels", "iSyn")
@@ -33,7 +34,6 @@ _INLINED = ("fcond", "fopen", "fopen0", "channelf", "qfrac", "channelg", "iChann
 _PER_COMPARTMENT = ("E_ca", "E_ca2")
 #: One step of a ``select`` path, such as ``gates[*]`` or ``channels[ion='ca']``.
 _STEP = re.compile(r"(\w+)(?:\[(?:\*|(\w+) *= *'(\w*)')\])?")
-_INJECTED = "synapses[*]/i"
 _ZERO = Quantity(ZERO)
 #: The steady state of a kinetic scheme takes a dense matrix, built one entry at a time.
 MOST_STATES = 50
@@ -68,6 +68,7 @@ class LemsComponent:
         self.known: dict[str, Quantity] = {}
         self.attached: list[Quantity] = []  # the currents that a network injects
         self._scope, self._in_progress = scope, set[str]()
+        self._conditions_added: set[int] = set()
         with builder.nested(element.place):
             self.children = list(self._children())
         if self.is_a("gateKS"):
@@ -88,10 +89,16 @@ class LemsComponent:
         return self.known[name]
 
     @property
-    def takes_current(self) -> bool:
-        """Whether it adds up the currents that are ``attached``."""
-        members = self.type.dynamics.values()
-        return any(isinstance(each, Select) and each.path == _INJECTED for each in members)
+    def inlet(self) -> Select | None:
+        """The sum that takes in the currents that are ``attached``, if it has one."""
+        sums = [each for each in self.type.dynamics.values() if isinstance(each, Select)]
+        for collection in self.type.attachments:
+            for each in sums:
+                if each.reduce == "add" and re.fullmatch(
+                    rf"{re.escape(collection)}\[\*]/\w+", each.path
+                ):
+                    return each
+        return None
 
     def is_a(self, kind: str) -> bool:
         return kind in self.type.lineage
@@ -152,7 +159,7 @@ class LemsComponent:
                 return builder.constant(element[name], "none", element)
             return builder.read_parameter(Name(self.label, name), element, name, member.dimension)
         if isinstance(member, Derived):
-            value = self._derived(member)
+            value = self._first_case(member.cases)
         elif isinstance(member, Select):
             value = self._selected(member)
         else:
@@ -163,12 +170,12 @@ class LemsComponent:
             return value
         return builder.define(self.name(name), value, member.dimension, element.place)
 
-    def _derived(self, member: Derived) -> Quantity:
-        values = [self.value(formula) for _, formula in member.cases]
-        tests = [self.value(test).expr for test, _ in member.cases if test]
+    def _first_case(self, cases: Cases, otherwise: Quantity = _ZERO) -> Quantity:
+        values = [self.value(formula) for _, formula in cases]
+        tests = [self.value(test).expr if test else ONE for test, _ in cases]
         power = common_power(values)
-        exprs = [*(value.at(power) for value in values), ZERO]
-        return Quantity(first_case(list(zip(tests, exprs, strict=False)), exprs[len(tests)]), power)
+        pairs = [(test, value.at(power)) for test, value in zip(tests, values, strict=True)]
+        return Quantity(first_case(pairs, otherwise.at(power)), power)
 
     def _selected(self, member: Select) -> Quantity:
         *steps, name = member.path.split("/")
@@ -186,62 +193,56 @@ class LemsComponent:
         if member.reduce == "multiply":
             return multiplied(values)
         if member.reduce == "add":
-            return added(values + (self.attached if member.path == _INJECTED else []))
+            is_inlet = self.inlet is not None and member.path == self.inlet.path
+            return added(values + (self.attached if is_inlet else []))
         if len(values) != 1:
             tag, count = self.element.tag, len(values)
             raise self.element.error(f"<{tag}> needs one <{'/'.join(steps)}>, and has {count}")
         return values[0]
 
     def _state(self, name: str, dimension: str) -> Quantity:
-        """Add a state variable; or a constant, if it starts as one and nothing changes it."""
-        is_assigned = any(name in condition.assignments for condition in self.type.conditions)
-        changes = name in self.type.rates or is_assigned
-        if not changes and self.builder.is_constant((first := self._start(name)).expr):
-            return self.builder.define(self.name(name), first, dimension, self.element.place)
+        """Add a state variable; or a definition, if its value does not depend on its past."""
+        if not self.type.has_rate(name) and (value := self._memoryless(name)):
+            return self.builder.define(self.name(name), value, dimension, self.element.place)
         self.builder.pending.append(partial(self._add_dynamics, name))
         return self.builder.variable(self.name(name), dimension, self.element.place)
+
+    def _memoryless(self, name: str) -> Quantity | None:
+        """Return the formula for a state without a rate, such as a pulse that conditions set."""
+        cases = self.type.assigned(name)
+        if cases and name in self.type.inputs_of(name):
+            return None
+        if not leave_no_gap([self.value(test).expr for test, _ in cases if test], self.builder):
+            return None
+        if not self.builder.is_constant((first := self._start(name)).expr):
+            return None
+        return self._first_case(cases[::-1], first) if cases else first
 
     def _start(self, name: str) -> Quantity:
         return self.value(self.type.starts[name]) if name in self.type.starts else _ZERO
 
     def _add_dynamics(self, name: str) -> None:
-        rate = self.value(self.type.rates[name]) if name in self.type.rates else _ZERO
-        self.builder.set_equation(self[name], rate, self._start(name))
-        for condition in self.type.conditions:
-            if name in condition.assignments:
-                _add_condition(self, name, condition)
+        rates = [self.value(self.type.rates[name])] if name in self.type.rates else []
+        if cases := self.type.regime_rates.get(name):
+            rates.append(self._first_case(cases))
+        self.builder.set_equation(self[name], added(rates), self._start(name))
+        for rank, condition in enumerate(self.type.conditions):
+            if condition.sets(name) and rank not in self._conditions_added:
+                self._conditions_added.add(rank)
+                self._add_condition(condition, rank)
 
-
-def _add_condition(component: LemsComponent, name: str, condition: OnCondition) -> None:
-    """Translate an ``<OnCondition>`` into a bound on a variable, or a resetting event.
-
-    LEMS applies it at every step while its test holds. That has a meaning in continuous time only
-    if the test compares a variable that the condition sets.
-    """
-    builder, variable = component.builder, component[name]
-    sides = condition.test.sides(component.operands(condition.test))
-    resets = {
-        component[target].expr.name: component.value(formula).at(component[target].power)
-        for target, formula in condition.assignments.items()
-    }
-    compared = names_in(sides[0].expr) | names_in(sides[2].expr) if sides else set()
-    if not sides or sides[1] in ("==", "!=") or compared.isdisjoint(resets):
-        raise InputError(
-            "this <OnCondition> is not supported: only a bound or a reset is, "
-            "which compares a variable and then sets it",
-            condition.test.place,
-        )
-    left, relation, right = sides
-    if right.expr.is_Symbol and right.expr.name in resets:
-        left, relation, right = right, "<" if ">" in relation else ">", left
-    sign, key = 1 if ">" in relation else -1, variable.expr.name
-    if left == variable and right.at(variable.power) == resets[key] and len(resets) == 1:
-        headroom, rate = sign * (resets[key] - variable.expr), builder.equations[key]
-        clamped = call("min" if sign > 0 else "max", rate, 0)
-        builder.equations[key] = where(call("max", headroom, 0), rate, clamped)
-    elif key == next(iter(resets)):
-        gap = added([left, -right]).expr
-        builder.events.append(Event(f"reset {len(builder.events) + 1}", gap, sign, resets))
+    def _add_condition(self, condition: OnCondition, rank: int) -> None:
+        """Add a condition. An assignment sees the variables that those before it have set."""
+        new: dict[str, Quantity] = {}
+        for name, formula in condition.assignments:
+            new[name] = formula.value(self.operands(formula) | new)
+        resets = {
+            self[name].expr.name: value.at(self[name].power)
+            for name, value in new.items()
+            if self[name].expr.is_Symbol and self[name].expr.name in self.builder.equations
+        }
+        place = condition.test.place if condition.test.place.line else self.element.place
+        self.builder.add_condition(self.value(condition.test).expr, resets, rank, place)
 
 
 def _add_scheme(gate: LemsComponent) -> None:
@@ -250,6 +251,8 @@ def _add_scheme(gate: LemsComponent) -> None:
     states = {child.element["id"]: child for role, child in gate.children if role == "states"}
     if not 2 <= len(states) <= MOST_STATES:
         raise gate.element.error(f"a kinetic scheme needs from 2 to {MOST_STATES} states")
+    message = "the scheme starts at its steady state, as in NEURON; jNeuroML starts it wholly in"
+    warn(f"{message} its first state, '{next(iter(states))}'", gate.element.place)
     if gate.element.all("q10Settings"):
         message = "as in jNeuroML, <q10Settings> changes only those rates that use rateScale"
         warn(message, gate.element.place)

@@ -84,6 +84,10 @@ class Document:
             self._types[name] = custom_type(element, inherited)
         return self._types[name]
 
+    def defines(self, name: str) -> bool:
+        """Test whether the model has a ``<ComponentType>`` of this name."""
+        return name in self._custom
+
     def is_cell(self, element: Element) -> bool:
         """Test whether a component is a cell, of a supported type or not."""
         name = type_name(element)
@@ -92,6 +96,17 @@ class Document:
                 break
             name = self._custom[name][0].get("extends")
         return bool(re.search("^cell|Cell|^baseIaf|^(E?IF|HH)_c", name))
+
+    def has_own_equations(self, element: Element) -> bool:
+        """Test whether a component has differential equations, and is of no standard kind."""
+        name, has_rates = type_name(element), False
+        for _ in range(MOST_NESTING):
+            if name not in self._custom:
+                break
+            definition = self._custom[name][0]
+            has_rates |= any(part.tag == "TimeDerivative" for part in definition.walk())
+            name = definition.get("extends")
+        return has_rates and name in ("", "baseStandalone")
 
     def amount(self, element: Element, attribute: str, dimension: str) -> float:
         """Read an attribute as a number of the default unit of its dimension."""

@@ -9,21 +9,19 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from dstemplate.errors import InputError, Location, did_you_mean, first_few
+from dstemplate.errors import InputError, Location, did_you_mean
 from dstemplate.formats.limits import warn
 from dstemplate.formats.markup.elements import Element, Files
-from dstemplate.formats.neuroml.documents import ANNOTATIONS, Document, type_name
+from dstemplate.formats.neuroml.documents import Document, type_name
+from dstemplate.formats.neuroml.networks import Member, Network, is_network
 from dstemplate.formats.neuroml.units import UNITS, parse_value
 from dstemplate.formats.text import read_text
 
-#: Parts of a network that only lay it out.
-_LAYOUT = ("space", "region", "cellSet")
-_TARGET = re.compile(r"(?:\.\.?/)?(\w+)(?:\[(\d+)\]|/(\d+))(?:/.*)?")
 #: The search for a network beside a cell reads only so many files, of under so many bytes, so that
 #: a large folder does not slow down loading.
 _MOST_NEIGHBOURS, _LARGEST_NEIGHBOUR = 300, 100_000
-#: Only so many characters of an input's target are parsed, which bounds the length of its index.
-_LONGEST_TARGET = 200
+#: A message lists so many of the cells to choose from, which is all in most files.
+_MOST_CHOICES = 20
 _DEFAULT_CELSIUS = 6.3  # as in NEURON
 
 
@@ -42,6 +40,7 @@ class Experiment:
     Attributes:
         inputs: For each stimulus, the element that connects it and the one that defines it.
         neighbour: For a cell that is read alone, a network that uses it.
+        tissue: A component of the file's own type that holds the network, without that network.
     """
 
     cell: Element
@@ -49,6 +48,7 @@ class Experiment:
     celsius: float | None = None
     duration: float | None = None
     neighbour: Neighbour | None = None
+    tissue: Element | None = None
 
     def temperature(self, place: Location, referrer: Element) -> float:
         """Return the temperature in °C. If none is given, choose one and warn of it."""
@@ -62,26 +62,108 @@ class Experiment:
         return value
 
 
-def find_experiment(document: Document) -> Experiment:
-    """Find a simulation, or else a network, or else a cell; in the named file if possible."""
-    own = document.root.children
-    for simulation in (part for part in own if type_name(part) == "Simulation"):
-        if targets := document.root.all("Target"):
-            simulation = document.component(targets[0], "component")
+def find_experiment(document: Document, choice: str | None = None) -> Experiment:
+    """Find a simulation, or else a network, or else a cell; in the named file if possible.
+
+    Args:
+        choice: The id of a cell, a population or a network, or a member such as ``pop[2]``.
+    """
+    own, duration = document.root.children, None
+    simulations = [part for part in own if type_name(part) == "Simulation"]
+    if simulations:
+        simulation = simulations[0]
+        if links := document.root.all("Target"):
+            simulation = document.component(links[0], "component")
         duration = document.amount(simulation, "length", "time")
         if duration <= 0:
             raise simulation.error("the length of a simulation must be positive")
-        target = document.component(simulation, "target")
-        return replace(_experiment_on(document, target), duration=duration)
-    for parts in (own, document.components):
-        found = [part for part in parts if _is_network(part)]
-        if found := found or [part for part in parts if document.is_cell(part)]:
-            _warn_of_others(found[0], [part["id"] for part in found])
-            return _experiment_on(document, found[0])
+        targets = [document.component(simulation, "target")]
+    else:
+        kinds = (_network_in, document.is_cell)
+        searches = [(kind, parts) for parts in (own, document.components) for kind in kinds]
+        searches.append((document.has_own_equations, document.components))
+        targets = next(filter(None, (list(filter(*search)) for search in searches)), [])
+    if not targets:
+        raise InputError(
+            "there is no cell here. "
+            "Name the file of a cell or of a network, which includes channels",
+            Location(document.root.place.file),
+        )
+    if choice:
+        return replace(_chosen(document, targets, choice), duration=duration)
+    _warn_of_others(document, targets[0], [part["id"] for part in targets])
+    return replace(_default(document, targets[0]), duration=duration)
+
+
+def _default(document: Document, target: Element) -> Experiment:
+    """Return the experiment on a cell alone, or on a network's first stimulated cell."""
+    if not (element := _network_in(target)):
+        path = Path(document.root.place.file)
+        return Experiment(target, neighbour=_find_neighbour(path, target["id"]))
+    network = Network(document, element)
+    if not (members := network.members()):
+        raise element.error("the network has no population of cells")
+    experiment = _in_network(document, target, network, members[0])
+    name = members[0].population
+    others = [member.population for member in members if member.population != name]
+    others = [*map(str, network.siblings(members[0])), *dict.fromkeys(others)]
+    _warn_of_others(document, network.populations[name], [str(members[0]), *others])
+    return experiment
+
+
+def _chosen(document: Document, targets: list[Element], choice: str) -> Experiment:
+    """Return the experiment that an id names. A cell comes with its inputs where it can."""
+    holders = filter(_network_in, dict.fromkeys([*targets, *document.components]))
+    networks = {each: Network(document, _network_in(each) or each) for each in holders}
+    for target, network in networks.items():
+        if member := network.member(choice):
+            return _in_network(document, target, network, member)
+    for target, network in networks.items():
+        members = [each for each in network.members() if network.cell(each)["id"] == choice]
+        for member in (each for each in members if not network.connection_to(each)):
+            return _in_network(document, target, network, member)
+        if members:
+            message = f"{choice} is read alone, without the synapses and inputs of {members[0]}"
+            warn(message, replace(network.element.place, text=""))
+            return replace(_in_tissue(document, target, network, members[0]), inputs=[])
+    cells = [c for c in document.components if document.is_cell(c) or document.has_own_equations(c)]
+    for target in (each for each in (*networks, *cells) if each["id"] == choice):
+        return _default(document, target)
+    names = [member.population for network in networks.values() for member in network.members()]
+    names = list(dict.fromkeys([*names, *(cell["id"] for cell in cells)]))
     raise InputError(
-        "there is no cell here. Name the file of a cell or of a network, which includes channels",
+        f"there is no cell or population '{choice}'.{did_you_mean(choice, names)} "
+        f"The choices are {_listed(names)}",
         Location(document.root.place.file),
     )
+
+
+def _in_network(
+    document: Document, target: Element, network: Network, member: Member
+) -> Experiment:
+    if part := network.connection_to(member):
+        raise part.error(
+            f"<{part.tag}> is not supported: one cell is read, without synapses onto it. To read "
+            f"the cell of {member} alone, name {_address(document, network.cell(member)['id'])}"
+        )
+    return _in_tissue(document, target, network, member)
+
+
+def _in_tissue(document: Document, target: Element, network: Network, member: Member) -> Experiment:
+    """Return a member with its inputs, at the temperature of the network or of what holds it."""
+    found = Experiment(network.cell(member), network.inputs.get(member, []))
+    celsius = _celsius(network.element)
+    if target is network.element or celsius is not None:
+        return replace(found, celsius=celsius)
+    if type_name(target) == "tissue" and not document.defines("tissue"):
+        return replace(found, celsius=_celsius(target))
+    parts = [part for part in target.children if part is not network.element]
+    return replace(found, tissue=replace(target, children=parts))
+
+
+def _network_in(element: Element) -> Element | None:
+    """Return the element if it is a network, or else the one that it holds as a tissue."""
+    return next(filter(is_network, [element, *element.children]), None)
 
 
 def _find_neighbour(path: Path, cell: str) -> Neighbour | None:
@@ -92,15 +174,11 @@ def _find_neighbour(path: Path, cell: str) -> Neighbour | None:
         with suppress(InputError, OSError):
             is_small = other.is_file() and other.stat().st_size < _LARGEST_NEIGHBOUR
             if is_small and mention.search(read_text(other)):
-                for network in filter(_is_network, Files().read(other).children):
+                for network in filter(is_network, Files().read(other).children):
                     is_driven = bool(network.all("explicitInput", "inputList"))
                     rank = (not is_driven, len(network.children))
                     found.append((rank, Neighbour(other, _celsius(network), is_driven)))
     return min(found, key=lambda each: each[0])[1] if found else None
-
-
-def _is_network(element: Element) -> bool:
-    return type_name(element) in ("network", "networkWithTemperature")
 
 
 def _celsius(network: Element) -> float | None:
@@ -110,65 +188,18 @@ def _celsius(network: Element) -> float | None:
     return value if unit.offset else value - UNITS["degC"].offset
 
 
-def _experiment_on(document: Document, target: Element) -> Experiment:
-    """Return the experiment on a cell alone, or on a network's first stimulated cell."""
-    if not _is_network(target):
-        path = Path(document.root.place.file)
-        return Experiment(target, neighbour=_find_neighbour(path, target["id"]))
-    populations = {each["id"]: each for each in target.all("population")}
-    inputs = _inputs(document, target, populations)
-    cells = [
-        (name, min((int(each.number("id")) for each in population.all("instance")), default=0))
-        for name, population in populations.items()
-        if document.is_cell(document.component(population, "component"))
-    ]
-    if not cells:
-        raise target.error("the network has no population of cells")
-    name, index = next(iter(inputs or cells))
-    for part in target.children:
-        if part.tag not in (*ANNOTATIONS, *_LAYOUT, "population", "explicitInput", "inputList"):
-            _check_unconnected(part, name)
-    population = populations[name]
-    size = max(population.number("size", 1), len(population.all("instance")))
-    others = [f"the rest of {name}"] * (size > 1) + [other for other, _ in cells if other != name]
-    _warn_of_others(population, [f"{name}[{index}]", *others])
-    cell = document.component(population, "component")
-    return Experiment(cell, inputs.get((name, index), []), _celsius(target))
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_CHOICES]) + (", ..." if names[_MOST_CHOICES:] else "")
 
 
-def _inputs(
-    document: Document, network: Element, populations: dict[str, Element]
-) -> dict[tuple[str, int], list[tuple[Element, Element]]]:
-    """List the inputs of each cell, by its population and its index."""
-    links = [(link, document.component(link, "input")) for link in network.all("explicitInput")]
-    for group in network.all("inputList"):
-        source = document.component(group, "component")
-        links += [(link, source) for link in group.children if link.tag not in ANNOTATIONS]
-    inputs: dict[tuple[str, int], list[tuple[Element, Element]]] = {}
-    for link, source in links:
-        target = _TARGET.fullmatch(link["target"][:_LONGEST_TARGET])
-        if not target:
-            raise link.error("the target must be like 'population[0]' or '../population/0/cell'")
-        if target[1] not in populations:
-            hint = did_you_mean(target[1], populations)
-            raise link.error(f"there is no population '{target[1]}'.{hint}")
-        inputs.setdefault((target[1], int(target[2] or target[3])), []).append((link, source))
-    return inputs
+def _address(document: Document, choice: str) -> str:
+    return f"{Path(document.root.place.file).name}#{choice}"
 
 
-def _check_unconnected(part: Element, population: str) -> None:
-    """Refuse a part of a network, unless it plainly does not act on the population."""
-    ends = [part.get("postsynapticPopulation"), re.split(r"[\[/]", part.get("to").lstrip("./"))[0]]
-    if part.tag == "electricalProjection":
-        ends.append(part.get("presynapticPopulation"))
-    is_empty = part.tag.lower().endswith("projection") and not part.children
-    if not is_empty and (population in ends or not any(ends)):
-        raise part.error(
-            f"<{part.tag}> is not supported: one cell is read, without synapses onto it. "
-            "Name the cell's own file"
-        )
-
-
-def _warn_of_others(element: Element, names: list[str]) -> None:
+def _warn_of_others(document: Document, element: Element, names: list[str]) -> None:
     if rest := names[1:]:
-        warn(f"{names[0]} is read, and not {first_few(rest)}", replace(element.place, text=""))
+        warn(
+            f"{names[0]} is read, and not {_listed(rest)}. "
+            f"To choose, name it after the file, as in {_address(document, rest[0])}",
+            replace(element.place, text=""),
+        )

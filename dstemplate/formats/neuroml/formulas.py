@@ -1,10 +1,12 @@
 """Parsing the formulas of LEMS, with the precedence of jLEMS, its reference implementation.
 
-PyLEMS's parser is not used: it reads ``a-b*c-d`` as ``a-(b*c-d)``, and ``-a^2`` as ``(-a)^2``.
+There a minus that follows an operator binds tighter than a power, and ``.and.`` and ``.or.`` group
+from the left. PyLEMS's parser is not used: it reads ``a-b*c-d`` as ``a-(b*c-d)``.
 """
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from functools import cache, lru_cache, partial
 from typing import Any
@@ -12,30 +14,33 @@ from typing import Any
 import lark
 
 from dstemplate.errors import InputError, Location, did_you_mean
-from dstemplate.formats.limits import MOST_NESTING
+from dstemplate.formats.limits import MOST_NESTING, warn
 from dstemplate.formats.neuroml.units import Quantity, added, common_power, multiplied
 from dstemplate.formats.operations import ELEMENTARY, any_of, raised, reciprocal, square_root
 from dstemplate.formats.text import plain_characters
 from dstemplate.system.expressions import Expr, as_float, call, compare, number
 
 _GRAMMAR = r"""
-?either: both (".or." both)*
-?both: comparison (".and." comparison)*
+?logic: comparison (CONNECTIVE comparison)*
 ?comparison: sum (RELATION sum)?
 ?sum: product ("+" product | subtracted)*
 subtracted: "-" product -> negative
 ?product: factor ("*" factor | divisor)*
 divisor: "/" factor
 ?factor: power | "+" factor | "-" factor -> negative
-?power: atom | power "^" exponent
-?exponent: atom | "+" exponent | "-" exponent -> negative
-?atom: NUMBER -> number | NAME -> name | NAME "(" either ")" -> call | "(" either ")"
+?power: signed | power "^" exponent
+?exponent: signed | "+" exponent
+?signed: atom | "−" signed -> sign
+?atom: NUMBER -> number | NAME -> name | NAME "(" logic ")" -> call | "(" logic ")"
 
+CONNECTIVE: ".and." | ".or."
 RELATION: /\.(geq|leq|neq|gt|lt|ge|le|eq|ne)\./
 NUMBER: /([0-9]+(\.(?![a-z]{2,3}\.)[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?/
 NAME: /[^\W\d]\w*/
 %ignore /\s+/
 """
+#: A hyphen that follows an operator, which the grammar gets as a true minus sign.
+_SIGN = re.compile(r"(?:(?<=[-+*/^])|(?<=[a-z]\.))(\s*)-")
 #: This bounds the time that parsing one formula takes.
 _MOST_CHARACTERS = 20_000
 #: A syntax error quotes so many characters of the formula, and of what follows the fault.
@@ -68,11 +73,6 @@ class Formula:
     def value(self, known: Mapping[str, Quantity]) -> Quantity:
         return self._value(self._tree(), known)
 
-    def sides(self, known: Mapping[str, Quantity]) -> tuple[Quantity, str, Quantity] | None:
-        """Return ``left, relation, right``, if the formula is one comparison."""
-        tree = self._tree()
-        return self._sides(tree, known) if tree.data == "comparison" else None
-
     def _tree(self) -> lark.Tree:
         try:
             return _parsed(self.text)
@@ -85,10 +85,6 @@ class Formula:
         except InputError as error:
             raise InputError(error.message, self.place) from None
 
-    def _sides(self, tree: Any, known: Mapping[str, Quantity]) -> tuple[Quantity, str, Quantity]:
-        left, relation, right = tree.children
-        return self._value(left, known), _RELATIONS[relation[1:3]], self._value(right, known)
-
     def _value(self, tree: Any, known: Mapping[str, Quantity]) -> Quantity:
         first = tree.children[0]
         match tree.data:
@@ -99,10 +95,26 @@ class Formula:
             case "call":
                 return self._call(str(first), self._value(tree.children[1], known))
             case "comparison":
-                left, relation, right = self._sides(tree, known)
-                power = common_power([left, right])
+                left, right = (self._value(side, known) for side in tree.children[::2])
+                power, relation = common_power([left, right]), _RELATIONS[tree.children[1][1:3]]
                 return Quantity(compare(left.at(power), relation, right.at(power)))
+            case "logic":
+                tests = [self._value(test, known).expr for test in tree.children[::2]]
+                return Quantity(self._joined(tests, tree.children[1::2]))
+            case "power" if first.data == "sign":
+                self._warn("after an operator, -a^b is (-a)^b")
         return _operation(tree.data, [self._value(child, known) for child in tree.children])
+
+    def _joined(self, tests: list[Expr], connectives: list[str]) -> Expr:
+        if ".or..and." in "".join(connectives):
+            self._warn("a .or. b .and. c is (a .or. b) .and. c")
+        joined = tests[0]
+        for connective, test in zip(connectives, tests[1:], strict=True):
+            joined = joined * test if connective == ".and." else any_of([joined, test])
+        return joined
+
+    def _warn(self, grouping: str) -> None:
+        warn(f"{grouping}, as in jNeuroML; parentheses would make that plain", self.place)
 
     def _call(self, name: str, argument: Quantity) -> Quantity:
         if name == "random":
@@ -118,14 +130,12 @@ class Formula:
 def _operation(kind: str, operands: list[Quantity]) -> Quantity:
     first = operands[0]
     match kind:
-        case "negative":
+        case "negative" | "sign":
             return -first
         case "divisor":
             return Quantity(reciprocal(first.expr), -first.power)
         case "sum":
             return added(operands)
-        case "either":
-            return Quantity(any_of([each.expr for each in operands]))
         case "power":
             exponent = operands[1].at(0)
             if exponent.is_Integer and abs(as_float(exponent)) < _SMALL_EXPONENT:
@@ -138,7 +148,7 @@ def _operation(kind: str, operands: list[Quantity]) -> Quantity:
 def _parsed(text: str) -> lark.Tree:
     if len(text) > _MOST_CHARACTERS:
         raise InputError(f"the formula passes the limit of {_MOST_CHARACTERS} characters")
-    tree = _parser().parse(text)
+    tree = _parser().parse(_SIGN.sub(r"\1−", text))
     level = [tree]
     for _ in range(MOST_NESTING):
         level = [part for each in level for part in each.children if isinstance(part, lark.Tree)]
@@ -149,4 +159,4 @@ def _parsed(text: str) -> lark.Tree:
 
 @cache
 def _parser() -> lark.Lark:
-    return lark.Lark(_GRAMMAR, start="either", parser="lalr")
+    return lark.Lark(_GRAMMAR, start="logic", parser="lalr")

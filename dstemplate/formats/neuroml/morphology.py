@@ -1,7 +1,4 @@
-"""A cell's segments, cut into compartments as NEURON cuts them, and the axial conductances.
-
-The length and area of each segment come from libNeuroML.
-"""
+"""A cell's segments, cut into compartments as NEURON cuts them, and the axial conductances."""
 
 from __future__ import annotations
 
@@ -10,9 +7,8 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-import neuroml
-
 from dstemplate.errors import did_you_mean
+from dstemplate.formats.limits import warn
 from dstemplate.formats.markup.elements import Element
 from dstemplate.formats.neuroml.documents import ANNOTATIONS
 
@@ -20,12 +16,18 @@ from dstemplate.formats.neuroml.documents import ANNOTATIONS
 MOST_SEGMENTS = 2000
 #: In µm. These are far beyond any cell's sizes, and keep areas and conductances finite and not 0.
 _THINNEST, _LARGEST = 1e-9, 1e9
-_COORDINATES = ("x", "y", "z", "diameter")
 #: The NeuroLex term that marks a group as one unbranched cable.
 _UNBRANCHED = "sao864921383"
 #: Every compartment repeats all the channels' equations, so this bounds the size of the System.
 MOST_COMPARTMENTS = 100
 _NANOSIEMENS = 1e5  # in one µm / (Ω cm)
+
+
+class _Point(NamedTuple):
+    x: float
+    y: float
+    z: float
+    diameter: float
 
 
 class MorphologySegment(NamedTuple):
@@ -53,6 +55,8 @@ class Morphology:
     def __init__(self, element: Element) -> None:
         self.element = element
         self.segments = _read_segments(element)
+        if len(self.segments) == 1:
+            _warn_of_cone(*self.segments.values())
         self._groups = {group["id"]: group for group in element.all("segmentGroup")}
         self._members: dict[str, set[int]] = {}
 
@@ -133,13 +137,13 @@ def _read_segments(morphology: Element) -> dict[int, MorphologySegment]:
         parent = element.one("parent").number("segment") if element.all("parent") else None
         children.setdefault(parent, []).append(element)
 
-    shapes: dict[int, neuroml.Segment] = {}
+    ends: dict[int, tuple[_Point, _Point]] = {}
     segments: dict[int, MorphologySegment] = {}
     pending = children.get(None, [])[:1]
     for element in pending:  # the list grows from the root outwards
         if (number := int(element.number("id"))) in segments:
             raise element.error(f"two segments have the id {number}")
-        shapes[number], segments[number] = _read_segment(element, shapes)
+        ends[number], segments[number] = _read_segment(element, ends)
         pending += children.get(number, [])
     for element in set(elements).difference(pending):
         raise element.error("this segment is not joined to the root of the cell by its <parent>")
@@ -147,8 +151,8 @@ def _read_segments(morphology: Element) -> dict[int, MorphologySegment]:
 
 
 def _read_segment(
-    element: Element, shapes: dict[int, neuroml.Segment]
-) -> tuple[neuroml.Segment, MorphologySegment]:
+    element: Element, ends: Mapping[int, tuple[_Point, _Point]]
+) -> tuple[tuple[_Point, _Point], MorphologySegment]:
     parent, along = None, 0.0
     for link in element.all("parent"):
         parent, along = int(link.number("segment")), link.number("fractionAlong", 1)
@@ -157,21 +161,32 @@ def _read_segment(
     if parent is None or element.all("proximal"):
         start = _point(element.one("proximal"))
     else:
-        a, b = vars(shapes[parent].proximal), vars(shapes[parent].distal)
-        start = neuroml.Point3DWithDiam(**{k: a[k] + along * (b[k] - a[k]) for k in _COORDINATES})
-    shape = neuroml.Segment(proximal=start, distal=_point(element.one("distal")))
-    diameters = shape.proximal.diameter, shape.distal.diameter
-    if not shape.length and diameters[0] != diameters[1]:
+        start = _Point(*(a + along * (b - a) for a, b in zip(*ends[parent], strict=True)))
+    end = _point(element.one("distal"))
+    length, (d0, d1) = math.dist(start[:3], end[:3]), (start.diameter, end.diameter)
+    if not length and d0 != d1:
         raise element.error("a segment of no length is a sphere, and needs equal diameters")
-    length = shape.length or diameters[0]
-    return shape, MorphologySegment(element, parent, along, length, diameters, shape.surface_area)
+    length = length or d0
+    area = math.pi * (d0 + d1) / 2 * math.hypot(length, (d0 - d1) / 2)
+    return (start, end), MorphologySegment(element, parent, along, length, (d0, d1), area)
 
 
-def _point(element: Element) -> neuroml.Point3DWithDiam:
-    values = {name: element.number(name) for name in _COORDINATES}
-    if values["diameter"] < _THINNEST or max(map(abs, values.values())) > _LARGEST:
+def _point(element: Element) -> _Point:
+    point = _Point(*map(element.number, _Point._fields))
+    if point.diameter < _THINNEST or max(map(abs, point)) > _LARGEST:
         raise element.error("a point needs a positive diameter, and sizes below 1e9 µm")
-    return neuroml.Point3DWithDiam(**values)
+    return point
+
+
+def _warn_of_cone(segment: MorphologySegment) -> None:
+    """Warn if a cell of one segment has another area in jNeuroML, which ignores a taper."""
+    if segment.diameters[0] != segment.diameters[1]:
+        cylinder = math.pi * segment.diameters[1] * segment.length
+        warn(
+            f"the segment is a cone of {segment.area:.6g} µm², as in NEURON. jNeuroML takes a "
+            f"cylinder of the distal diameter; for that, set the parameter area={cylinder:.6g}",
+            segment.element.place,
+        )
 
 
 def _divisions(group: Element) -> int:

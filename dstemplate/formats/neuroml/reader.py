@@ -11,28 +11,36 @@ from dstemplate.formats.limits import each_warning_once, warn
 from dstemplate.formats.markup.elements import Element
 from dstemplate.formats.neuroml.builder import Label, LemsBuilder, Name
 from dstemplate.formats.neuroml.cells import CellBuilder, Compartment
+from dstemplate.formats.neuroml.component_types import Select
 from dstemplate.formats.neuroml.components import LemsComponent
+from dstemplate.formats.neuroml.conditions import with_conditions
 from dstemplate.formats.neuroml.documents import Document, type_name
 from dstemplate.formats.neuroml.experiments import Experiment, find_experiment
-from dstemplate.formats.neuroml.units import UNITS
+from dstemplate.formats.neuroml.units import default_unit
 from dstemplate.system.system import System
 
 _LONGEST_DESCRIPTION = 200  # characters, since notes may be one long paragraph
+_SYNAPSES = Select("synapses[*]/i", "add")
 
 
 @each_warning_once()
-def read_neuroml(path: Path) -> System:
-    """Read the cell of a cell, network or LEMS simulation file, in ms and mV.
+def read_neuroml(path: Path, cell: str | None = None) -> System:
+    """Read one cell of a cell, network or LEMS simulation file, in ms and mV.
 
     It gets its stimuli, or else an applied current ``I_app``.
+
+    Args:
+        cell: The id of a cell, a population or a network, or a member such as ``pop[2]``.
     """
     document, place = Document(path), Location(str(path))
-    experiment = find_experiment(document)
+    experiment = find_experiment(document, cell)
     element, neighbour = experiment.cell, experiment.neighbour
     builder = LemsBuilder(document, partial(experiment.temperature, place))
+    if experiment.tissue:
+        _surround(builder, experiment.tissue)
     has_morphology = type_name(element) in ("cell", "cell2CaPools")
-    cell = CellBuilder(builder, element) if has_morphology else _point_cell(builder, element)
-    _stimulate(builder, cell, experiment)
+    target = CellBuilder(builder, element) if has_morphology else _point_cell(builder, element)
+    _stimulate(builder, target, experiment)
     builder.finish()
     if not builder.equations:
         raise element.error("the cell has no variable")
@@ -42,15 +50,23 @@ def read_neuroml(path: Path) -> System:
         voltage="v" if "v" in builder.equations else None,
         path=str(path),
     )
+    system = with_conditions(system, builder.conditions)
     if neighbour and neighbour.has_stimulus:
         warn(f"the cell is read alone, with I_app = 0; {neighbour.path} gives it a stimulus", place)
     duration = experiment.duration or default_duration(system, second=1000)
-    return _reset_at_start(system).replace(duration=duration)
+    return system.replace(duration=duration)
+
+
+def _surround(builder: LemsBuilder, element: Element) -> None:
+    """Make the quantities of a tissue, such as its temperature, visible to the cell."""
+    tissue = LemsComponent(builder, element, builder, Label(element["id"]))
+    for name in (*tissue.type.statics, *tissue.type.dynamics, *tissue.type.exposures):
+        builder.surroundings[name] = partial(tissue.__getitem__, name)
 
 
 def _point_cell(builder: LemsBuilder, element: Element) -> LemsComponent:
     cell = LemsComponent(builder, element, builder, Label())
-    for name in cell.type.rates:
+    for name in (*cell.type.rates, *cell.type.regime_rates):
         cell.find(name, element)
     return cell
 
@@ -61,24 +77,27 @@ def _stimulate(
     def site(link: Element | None) -> Compartment | LemsComponent:
         return cell.site(link) if isinstance(cell, CellBuilder) else cell
 
-    takes_current = isinstance(cell, CellBuilder) or cell.takes_current
+    inlet = _SYNAPSES if isinstance(cell, CellBuilder) else cell.inlet
     for link, element in experiment.inputs:
-        if not takes_current:
+        if inlet is None:
             raise link.unsupported("an input to a cell that does not add up synapses[*]/i")
+        collection, current = inlet.path.split("[*]/")
+        if isinstance(cell, LemsComponent) and link.get("destination") in (
+            set(cell.type.attachments) - {collection, "synapses"}
+        ):
+            raise link.unsupported(f"an input to anything but '{collection}'")
         source = LemsComponent(builder, element, site(link), Label(element["id"]))
-        weight = link.number("weight", 1)
-        site(link).attached.append(source["i"].scaled(weight))
-    if takes_current and not experiment.inputs:
-        applied = builder.parameter(Name(Label(), "I_app"), 0, UNITS["nA"], experiment.cell.place)
+        if not source.type.member(current) and current not in source.type.exposures:
+            raise link.error(
+                f"the cell adds up '{current}', which {type_name(element)} does not give. "
+                "A dimensionless cell takes inputs such as pulseGeneratorDL, and no other cell does"
+            )
+        site(link).attached.append(source[current].scaled(link.number("weight", 1)))
+    if inlet and not experiment.inputs:
+        dimension = "current" if inlet.path.endswith("/i") else "none"
+        unit = default_unit(dimension if inlet.dimension == "*" else inlet.dimension)
+        applied = builder.parameter(Name(Label(), "I_app"), 0, unit, experiment.cell.place)
         site(None).attached.append(applied)
-
-
-def _reset_at_start(system: System) -> System:
-    """Apply the resets whose tests hold at the start, as LEMS does without any crossing."""
-    for event in system.events:
-        if event.direction * system.value(event.function) > 0:
-            system = system.set({name: system.value(new) for name, new in event.resets.items()})
-    return system
 
 
 def _description(cell: Element) -> str:

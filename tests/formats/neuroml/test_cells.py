@@ -201,7 +201,6 @@ def test_entities_are_never_expanded(tmp_path):
         dst.load(path)
 
 
-def test_the_missing_extra_is_named(read, cell, monkeypatch):
+def test_libneuroml_is_not_needed(read, cell, monkeypatch):
     monkeypatch.setitem(sys.modules, "neuroml", None)
-    with pytest.raises(InputError, match=r"pip install '\.\[neuroml\]'"):
-        read(cell())
+    assert read(cell()).parameters["area"] == approx(1000)

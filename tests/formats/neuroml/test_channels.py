@@ -186,9 +186,10 @@ def test_formulas_are_read_as_in_jlems(steady_state, formula, value):
 
 def test_cases_parameters_and_inheritance(steady_state):
     system = steady_state(
-        """<ConditionalDerivedVariable name="x" dimension="none"><Case value="3"/>
+        """<ConditionalDerivedVariable name="x" dimension="none">
         <Case condition="v .lt. edge .and. 1.gt.0" value="1"/>
-        <Case condition="v.leq.twice .or. v .eq. 0" value="2"/></ConditionalDerivedVariable>""",
+        <Case condition="v.leq.twice .or. v .eq. 0" value="2"/><Case value="3"/>
+        </ConditionalDerivedVariable>""",
         """<Parameter name="edge" dimension="voltage"/>
         <DerivedParameter name="twice" dimension="voltage" value="edge / 2"/>""",
         'edge="-0.06 V"',
@@ -218,11 +219,11 @@ def test_a_gate_starts_at_the_limit_of_a_rate_that_is_0_over_0(steady_state):
         ('<DerivedVariable name="y" value="1"/>', "the type mine gives no 'x'"),
         ('<DerivedVariable name="x" value="1/0"/>', "initial value of 'a' comes out as inf"),
         (f'<DerivedVariable name="x" value="{"-" * 500}1"/>', "limit of 100 nested levels"),
-        ('<Regime name="r"/>', "line 4: <Regime> is not supported"),
+        ('<Regime name="r"/>', 'line 4: one <Regime> needs initial="true"'),
         ('<TimeDerivative variable="x" value="1"/>', "'x' is not a StateVariable"),
         (
             """<StateVariable name="x"/><OnCondition test="v .gt. 0">
-            <StateAssignment variable="x" value="1"/></OnCondition>""",
+            <StateAssignment variable="x" value="x + 1"/></OnCondition>""",
             "this <OnCondition> is not supported",
         ),
         (
