@@ -173,8 +173,10 @@ def _threshold(system: System, test: Expr) -> Expr | None:
     excess = _excess(test)
     if excess is None:
         return None
-    moves = any(system.equations[name] != ZERO for name in system.variables_in(excess))
-    return excess if moves or TIME.name in system.depends_on(excess) else None
+    moves = (
+        name == TIME.name or system.equations[name] != ZERO for name in system.variables_in(excess)
+    )
+    return excess if any(moves) else None
 
 
 def _reset(system: System, condition: Event) -> Event:

@@ -183,6 +183,59 @@ def test_a_start_may_be_another_variable(write):
     assert (dict(system.initial), dict(system.parameters)) == (approx({"V": -70, "x": -35}), {})
 
 
+def test_a_start_from_another_unit_passes_unchanged_with_a_warning(cases):
+    with pytest.warns(ModelWarning, match="line 4: c.x is in mV, and starts from x0, in volt"):
+        assert dst.load(cases / "start_from_other_unit.cellml").initial["x"] == -0.065
+
+
+@pytest.mark.filterwarnings("error::dstemplate.ModelWarning")
+@pytest.mark.parametrize(
+    ("name", "x"),
+    [
+        ("piece_gap_voltage", 3 - 2 / 1.7),
+        ("piece_gap_at_point", 2),
+        ("extension_attribute", 2),
+        ("log10_floor", 3),
+    ],
+)
+def test_cases_that_are_easy_to_misread(cases, name, x):
+    assert dst.simulate(dst.load(cases / f"{name}.cellml"), 1).final["x"] == approx(x)
+
+
+def test_only_a_border_between_pieces_is_filled(write):
+    between = ("and", ("gt", "k", 0), ("lt", "k", 1))
+    choice = pieces((("lt", "k", 0), 5), (between, 6), (("gt", "k", 2), 7))
+    choice = choice.replace(f"<otherwise>{m(0)}</otherwise>", "")
+    with pytest.warns(ModelWarning, match="no <piece> applies at the start"):
+        system = dst.load(write(component("c", "time x=0 k=0", (d("x"), choice))))
+    assert [rate(system, "x", k=k) for k in (-1, 0, 0.5, 1, 2, 3)] == [5, 5, 6, 6, 7, 7]
+    assert math.isnan(rate(system, "x", k=1.5))
+
+
+@pytest.mark.parametrize(
+    ("inner", "outer", "k", "value"),
+    [
+        (("log", "k"), ("floor", "y"), 1e15, 15),
+        (("log", "k"), ("floor", "y"), 999.999, 2),
+        (("log", "k"), ("ceiling", "y"), 0.001, -3),
+        (("log", "k"), pieces((("geq", "y", 3), 1)), 1000, 1),
+        (("log", f"<logbase>{m(5)}</logbase>", "k"), ("ceiling", "y"), 125, 3),
+        (("factorial", "k"), ("rem", "y", 10), 5, 0),
+    ],
+    ids=range(6),
+)
+def test_a_whole_number_is_whole_where_a_jump_reads_it(write, inner, outer, k, value):
+    system = dst.load(write(component("c", f"time x=0 y k={k}", (d("x"), outer), ("y", inner))))
+    assert rate(system, "x") == value
+
+
+def test_an_extension_changes_nothing(write):
+    foreign = '<lab:math xmlns:lab="urn:lab"><note/></lab:math><reset xmlns="urn:lab"/>'
+    text = component("c", "time x=0 k", (d("x"), "k"), ("k", 2), more=foreign)
+    text = text.replace('name="k"', 'name="k" xmlns:lab="urn:lab" lab:initial_value="9"')
+    assert rate(dst.load(write(text)), "x") == 2
+
+
 def test_an_equation_is_solved_if_it_is_linear_in_its_unknown(write):
     equations = (("times", "C", d("V")), ("minus", "i")), (("plus", ("times", 2, "i"), 1), "V")
     assert rate(dst.load(write(component("c", "time V=7 C=4 i", *equations))), "V") == -0.75

@@ -7,7 +7,7 @@ from pytest import approx
 
 import dstemplate as dst
 from dstemplate.dominance.decomposition import decompose
-from dstemplate.errors import InputError
+from dstemplate.errors import InputError, ModelWarning
 
 SIGMOID = '<steadyState type="HHSigmoidVariable" rate="1" midpoint="-60mV" scale="5mV"/>'
 INF = 1 / (1 + math.e)  # at -65 mV
@@ -165,12 +165,51 @@ def test_both_forms_of_ghk(read, cell, v):
     assert system.value("b", {"v": v}) == approx(thermal * flux(v / thermal) / 2)
 
 
+@pytest.mark.parametrize(("name", "v"), [("ghk", 20), ("nernst", -40)])
+def test_no_current_flows_without_calcium_outside(cases, name, v):
+    system = dst.load(cases / f"{name}_no_outside_calcium.xml")
+    assert dst.simulate(system).final["v"] == v
+
+
+@pytest.mark.parametrize(
+    "density",
+    [
+        'channelDensityGHK permeability="1e-6 m_per_s"',
+        'channelDensityGHK2 condDensity="1mS_per_cm2"',
+        'channelDensityNernst condDensity="1mS_per_cm2"',
+        'channelPopulationNernst number="100"',
+    ],
+)
+def test_washing_out_calcium_stops_its_current(read, cell, density):
+    pool = f'<fixedFactorConcentrationModel {POOL} rho="1 mol_per_m_per_A_per_s"/>'
+    system = read(pool + cell(f'<{density} id="a" ionChannel="pas" ion="ca"/>', CALCIUM))
+    assert system.value("a") > 0
+    assert system.set({"ca.initialExtConcentration": 0}).value("a") == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "warning", "ours", "change", "theirs"),
+    [
+        ("ks_start", "wholly in its first state, 'shut'", -18.9, {"o": 0}, -35.1),
+        ("cone_soma", "set the parameter area=314.159", -26.7, {"area": 314.159}, -19.9),
+    ],
+)
+def test_following_neuron_and_not_jneuroml_warns(cases, name, warning, ours, change, theirs):
+    with pytest.warns(ModelWarning, match=warning):
+        system = dst.load(cases / f"{name}.xml")
+    finals = [dst.simulate(each).final["v"] for each in (system, system.set(change))]
+    assert finals == approx([ours, theirs], abs=0.05)
+
+
 @pytest.mark.parametrize(
     ("formula", "value"),
     [
         ("-3^2", -9),
         ("2^3^2", 64),
         ("2^-1*4", 2),
+        ("1 - -3^2", -8),
+        ("2*(-3^2) - 1e-1", -18.1),
+        ("2*-(3^2)", -18),
         ("10-2*3-1", 3),
         ("8/2^2*3", 6),
         ("log(10) + H(0)", math.log(10) + 0.5),
