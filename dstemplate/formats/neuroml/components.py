@@ -21,7 +21,7 @@ from dstemplate.formats.neuroml.component_types import (
     Parameter,
     Select,
 )
-from dstemplate.formats.neuroml.conditions import leave_no_gap
+from dstemplate.formats.neuroml.coverage import leave_no_gap
 from dstemplate.formats.neuroml.documents import ANNOTATIONS, type_name
 from dstemplate.formats.neuroml.formulas import Formula
 from dstemplate.formats.neuroml.units import Quantity, added, common_power, multiplied
@@ -212,7 +212,8 @@ class LemsComponent:
         cases = self.type.assigned(name)
         if cases and name in self.type.inputs_of(name):
             return None
-        if not leave_no_gap([self.value(test).expr for test, _ in cases if test], self.builder):
+        tests = [self.value(test).expr for test, _ in cases if test]
+        if tests and not leave_no_gap(tests, self.builder.is_constant):
             return None
         if not self.builder.is_constant((first := self._start(name)).expr):
             return None

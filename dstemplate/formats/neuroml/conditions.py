@@ -10,14 +10,12 @@ that has a limit in three cases, and any other is refused:
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 from dstemplate.errors import InputError, Location
 from dstemplate.formats.limits import warn
-from dstemplate.formats.neuroml.builder import LemsBuilder
 from dstemplate.formats.operations import any_of
 from dstemplate.system.events import Event
 from dstemplate.system.expressions import (
@@ -27,9 +25,7 @@ from dstemplate.system.expressions import (
     call,
     called,
     compare,
-    nodes,
     number,
-    rewrite,
     substitute,
     symbol,
     where,
@@ -37,45 +33,10 @@ from dstemplate.system.expressions import (
 from dstemplate.system.factors import factors_of
 from dstemplate.system.system import System
 
-#: Tests are checked for gaps by a truth table, which has 2 to the power of so many rows at most.
-_MOST_COMPARISONS = 8
 #: Conditions that still change the state after so many rounds at the start would never stop.
 _MOST_ROUNDS = 1000
 #: Newton's method takes so many steps to a threshold, and a linear test needs only one.
 _NEWTON_STEPS = 8
-
-
-def leave_no_gap(tests: Sequence[Expr], builder: LemsBuilder) -> bool:
-    """Test whether, once one of these tests has held, one always does, apart from instants."""
-    if all(_lasts(test, builder) for test in tests):
-        return True
-    steps: dict[Expr, tuple[Expr, bool]] = {}  # each comparison, as the first of it and its reverse
-    for step in (node for node in nodes(*tests) if called(node) == "heav"):
-        reverses = [other for other in steps if _is_zero(other.args[0] + step.args[0])]
-        is_reverse = bool(reverses) and not builder.is_constant(step)
-        steps[step] = (reverses[0], True) if is_reverse else (step, False)
-    free = [step for step, (_, is_reverse) in steps.items() if not is_reverse]
-    if len(free) > _MOST_COMPARISONS:
-        return False
-
-    def one_holds(row: Mapping[Expr, bool]) -> bool:
-        values = {step: number(row[own] != reverse) for step, (own, reverse) in steps.items()}
-        return bool(rewrite(any_of(tests), lambda node: values.get(node, node)) == 1)
-
-    rows = itertools.product((False, True), repeat=len(free))
-    return all(one_holds(dict(zip(free, row, strict=True))) for row in rows)
-
-
-def _lasts(test: Expr, builder: LemsBuilder) -> bool:
-    """Test whether a test can only turn true, as it compares the time with constants."""
-    for part in (part for part in factors_of(test) if not builder.is_constant(part)):
-        if (excess := _excess(part)) is None:
-            return False
-        offset = substitute(excess, {TIME.name: 0})
-        slope = ((excess - offset) / TIME).expand()
-        if not (builder.is_constant(offset) and slope.is_Number and slope > 0):
-            return False
-    return True
 
 
 def _excess(test: Expr) -> Expr | None:

@@ -20,7 +20,7 @@ from dstemplate.formats.text import read_text
 #: The search for a network beside a cell reads only so many files, of under so many bytes, so that
 #: a large folder does not slow down loading.
 _MOST_NEIGHBOURS, _LARGEST_NEIGHBOUR = 300, 100_000
-#: A message lists so many of the cells to choose from, which is all in most files.
+#: So many cells are listed in a message, or tried for one with no synapse: all, in most files.
 _MOST_CHOICES = 20
 _DEFAULT_CELSIUS = 6.3  # as in NEURON
 
@@ -120,7 +120,7 @@ def _chosen(document: Document, targets: list[Element], choice: str) -> Experime
             return _in_network(document, target, network, member)
     for target, network in networks.items():
         members = [each for each in network.members() if network.cell(each)["id"] == choice]
-        for member in (each for each in members if not network.connection_to(each)):
+        for member in (each for each in members[:_MOST_CHOICES] if not network.connection_to(each)):
             return _in_network(document, target, network, member)
         if members:
             message = f"{choice} is read alone, without the synapses and inputs of {members[0]}"

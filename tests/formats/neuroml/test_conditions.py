@@ -72,6 +72,13 @@ def test_a_pulse_by_conditions_is_a_formula_and_no_variable(cases):
     assert [system.value("i", {"t": t}) for t in (1.9, 2)] == [0, 1]
 
 
+def test_a_pulse_needs_no_test_for_the_time_before_it(toy):
+    during = when("t .gt. MS .and. t .lt. 3 * MS", z="t / MS")
+    pulse = f'<StateVariable name="z"/>{during}{when("t .geq. 3 * MS", z=-1)}'
+    system = toy(f'{pulse}<StateVariable name="w"/><TimeDerivative variable="w" value="z / MS"/>')
+    assert [system.value("z", {"t": t}) for t in (0.5, 2, 4)] == [0, 2, -1]
+
+
 @pytest.mark.parametrize(
     ("dynamics", "reason"),
     [
