@@ -251,7 +251,8 @@ def test_a_conductance_that_no_change_spares_is_named(cases):
 
 
 def test_a_refractory_cell_is_controlled_by_its_drive_and_not_by_its_switch(cases):
-    found = dst.explain(cases / "refractory.ode", budget=2, report=False)
+    text = (cases / "refractory.ode").read_text().replace("(I-V)", "(I-g*V)")
+    found = dst.explain(dst.loads(f"par g=1\n{text}"), budget=2, report=False)
     period = 3 + 10 * math.log(2)
     assert found.sensitivities["cycle"]["I"] == pytest.approx(-10 / period, rel=1e-3)
     assert "heav" not in str(found).partition("controlled most by")[2].partition(". ")[0]

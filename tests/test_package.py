@@ -35,7 +35,7 @@ def test_a_wheel_built_from_the_sdist_runs_the_main_job_outside_the_checkout(tmp
     assert (tmp_path / result["report"]).is_file()
     assert run("simulate", "leech-half-center", "--time", "0.1").returncode == 0
 
-    (tmp_path / "cell.nml").write_text('<neuroml xmlns="http://www.neuroml.org/schema/neuroml2"/>')
-    without_extra = run("explain", "cell.nml")
+    (tmp_path / "cell.cellml").write_text('<model xmlns="http://www.cellml.org/cellml/2.0#"/>')
+    without_extra = run("explain", "cell.cellml")
     assert without_extra.returncode == 2
-    assert "pip install '.[neuroml]'" in without_extra.stderr
+    assert "pip install '.[cellml]'" in without_extra.stderr

@@ -35,7 +35,7 @@ def infer(
 ) -> None:
     """Find the simplest template whose hybrid keeps the rhythm, and predicts its changes."""
     systems = [setup.analysed(model) for model in models]
-    if out.is_dir() or (out.exists() and any(s.path and out.samefile(s.path) for s in systems)):
+    if out.is_dir() or any(options.is_file_of(out, system) for system in systems):
         raise InputError(f"--out {out} is a folder or a model; name a template file, as in my.toml")
     result = dst.infer(
         systems,

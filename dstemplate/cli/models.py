@@ -114,7 +114,7 @@ def export(
     """Write a model, or its hybrid, as an XPPAUT file or as LaTeX."""
     options.check_outputs([out], (".ode", ".tex"))
     system = (setup.analysed if template else setup.loaded)(model)
-    if system.path and out.exists() and out.samefile(system.path):
+    if options.is_file_of(out, system):
         raise InputError(f"--out {out} is the model itself; choose another name")
     files = options.save(dst.hybrid.build(system, template) if template else system, [out])
     return print_json({"files": files}) if as_json else print_saved(files)

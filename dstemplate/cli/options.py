@@ -154,6 +154,13 @@ def check_outputs(paths: list[Path] | None, suffixes: tuple[str, ...] = (".csv",
             raise InputError(f"--out {path}: the name must end in {', '.join(suffixes)}")
 
 
+def is_file_of(path: Path, system: System) -> bool:
+    """Test whether writing to a path would replace a model's own file."""
+    from dstemplate.formats.loading import file_of
+
+    return path.exists() and (file := file_of(system)) is not None and path.samefile(file)
+
+
 def save(result: object, paths: list[Path] | None) -> list[str]:
     """Write a result as a table or a figure, by each path's suffix."""
     for path in paths or ():

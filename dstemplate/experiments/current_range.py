@@ -90,7 +90,7 @@ class CurrentClamp:
     @cached_property
     def landmarks(self) -> tuple[float | None, float]:
         """Where rest loses its stability, if it does; and the last current that is of interest."""
-        below, above = _BELOW * self.scale, _ABOVE * self.scale
+        below, above = _BELOW * self.scale + max(self.sign * self.value, 0), _ABOVE * self.scale
         for _ in range(_WIDENINGS):
             first, last = self.value - self.sign * below, self.value + self.sign * above
             found = Exploration(self._free, self.name, (min(first, last), max(first, last)))

@@ -37,7 +37,7 @@ def load(model: object, /, *, voltage: str | None = None, run: bool = False) -> 
     Args:
         model: The name of a library model; the path of an XPPAUT, NeuroML 2, CellML or Myokit
             file; a NEURON section, a Brian2 group, a Myokit model or a PyDSTool Generator; or a
-            System.
+            System. ``FILE#id`` chooses one cell of a NeuroML file.
         voltage: The variable to analyse; by default it is found from the equations.
         run: Whether a NEURON script, in hoc or Python, may be run to build its cell.
     """
@@ -58,6 +58,12 @@ def loads(text: str, name: str = "model") -> System:
 def is_script(model: object) -> bool:
     """Test whether a model is the path of a program, which has to be run to be read."""
     return isinstance(model, str | os.PathLike) and Path(model).suffix.lower() in _SCRIPTS
+
+
+def file_of(system: System) -> Path | None:
+    """Return the file that a model was read from, without any ``#id``, if it exists."""
+    paths = (system.path, system.path.rpartition("#")[0]) if system.path else ()
+    return next((Path(path) for path in paths if Path(path).is_file()), None)
 
 
 def as_given(source: str) -> System:
@@ -110,6 +116,13 @@ def _from_library(entry: Entry) -> System:
 
 
 def _from_file(path: Path) -> System:
+    file, _, cell = str(path).rpartition("#")
+    if os.path.isfile(file) and not os.path.lexists(path):  # noqa: PTH113 (never raises)
+        if _xml_root(read_text(file)) not in ("neuroml", "Lems"):
+            raise InputError("only a NeuroML file has cells to choose with '#'", Location(file))
+        from dstemplate.formats.neuroml.reader import read_neuroml
+
+        return repaired(read_neuroml(Path(file), cell)).replace(path=str(path))
     text, suffix, place = read_text(path), path.suffix.lower(), Location(str(path))
     if is_script(path):
         raise InputError(
@@ -130,8 +143,9 @@ def _from_file(path: Path) -> System:
         return repaired(read_cellml(path))
     if root is None and suffix == ".mmt":
         _require("myokit", "myokit", place)
-        reader = import_module("dstemplate.formats.myokit.reader")
-        return repaired(reader.read_myokit(path))
+        from dstemplate.formats.myokit.reader import read_myokit
+
+        return repaired(read_myokit(path))
     if root == "html":
         raise InputError("this is a web page; download the raw model file", place)
     if text.startswith("{\\rtf"):

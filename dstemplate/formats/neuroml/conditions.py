@@ -16,13 +16,12 @@ from dataclasses import replace
 
 from dstemplate.errors import InputError, Location
 from dstemplate.formats.limits import warn
-from dstemplate.formats.operations import any_of
+from dstemplate.formats.operations import any_of, bounded_rate
 from dstemplate.system.events import Event
 from dstemplate.system.expressions import (
     TIME,
     ZERO,
     Expr,
-    call,
     called,
     compare,
     number,
@@ -68,8 +67,8 @@ def with_conditions(system: System, conditions: Mapping[Event, Location]) -> Sys
             name, sign = bound
             rate, excess = system.equations[name], sign * (symbol(name) - condition.resets[name])
             if len(condition.resets) == 1 and _is_only_bounded(system, name, conditions):
-                clamped = call("min" if sign > 0 else "max", equations[name], 0)
-                equations[name] = where(call("max", -excess, 0), equations[name], clamped)
+                level = condition.resets[name]
+                equations[name] = bounded_rate(equations[name], symbol(name), level, sign)
                 continue
             presses = compare(excess, ">=", ZERO) * compare(sign * rate, ">", ZERO)
             test = any_of([compare(excess, ">", ZERO), presses])

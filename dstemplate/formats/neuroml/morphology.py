@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from dstemplate.errors import did_you_mean
+from dstemplate.formats.cables import star_to_mesh
 from dstemplate.formats.limits import warn
 from dstemplate.formats.markup.elements import Element
 from dstemplate.formats.neuroml.documents import ANNOTATIONS
@@ -243,8 +244,7 @@ class Cables:
                 )
         for junction in sorted({node for pair in links for node in pair if node < 0}):
             star = {sum(pair) - junction: links.pop(pair) for pair in [*links] if junction in pair}
-            for a, b in itertools.combinations(star, 2):
-                links[a, b] = star[a] * star[b] / sum(star.values())
+            links |= star_to_mesh(star)
         return {(min(pair), max(pair)): conductance for pair, conductance in links.items()}
 
     def _add(self, section: Section) -> None:

@@ -76,7 +76,8 @@ class Mechanism:
         if node is None:
             return Location(self.file)
         if isinstance(node, str):
-            pattern = rf"\b{re.escape(re.split(r'[[#(]', node)[0])}\b\s*(\[[^]]*\])?'?\s*=(?!=)"
+            base = re.split(r"\W", node)[0]
+            pattern = rf"\b{base}\b\s*(\[[^]]*\])?'?\s*=(?!=)"
         else:
             while node.parent and not kind(node.parent).endswith(("Block", "Program")):
                 node = node.parent

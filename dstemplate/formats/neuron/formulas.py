@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable
+from itertools import permutations
 from typing import Protocol
 
 from dstemplate.formats.neuron.declarations import Mechanism, Node, kind, name_of
@@ -95,18 +96,13 @@ def condition(node: Node, scope: Scope) -> Expr:
 def chosen(holds: Expr, then: Expr, otherwise: Expr) -> Expr:
     """Choose between two formulas. A guard against 0/0, ``fabs(x) < 1e-6``, makes no jump."""
     is_negated = called(holds) != "heav"
-    if called(step := 1 - holds if is_negated else holds) == "heav":
-        for sign in (1, -1):
-            terms = (sign * step.args[0]).expand().args if step.args[0].is_Add else ()
-            sizes = [term for term in terms if called(term) == "abs"]
-            width = sizes[0] - sign * step.args[0] if sizes else None
-            if (
-                width is not None
-                and width.expand().is_Number
-                and 0 < as_float(width.expand()) <= _GUARD
-            ):
-                inner, outer = (then, otherwise) if is_negated == (sign > 0) else (otherwise, then)
-                return where(near_zero(sizes[0].args[0], as_float(width.expand())), inner, outer)
+    step = 1 - holds if is_negated else holds
+    terms = step.args[0].args if called(step) == "heav" and step.args[0].is_Add else ()
+    for sign, level, size in ((s, *pair) for s in (1, -1) for pair in permutations(terms, 2)):
+        is_guard = len(terms) == 2 and level.is_Number and called(sign * size) == "abs"
+        if is_guard and 0 < (width := -sign * as_float(level)) <= _GUARD:
+            inner, outer = (then, otherwise) if is_negated == (sign > 0) else (otherwise, then)
+            return where(near_zero((sign * size).args[0], width), inner, outer)
     return where(holds, then, otherwise)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import faulthandler
 import os
 import pickle
 import signal
@@ -28,6 +29,7 @@ def in_fork(job: Callable[[], Snapshot]) -> Snapshot:
         child = os.fork()
     if not child:
         try:
+            faulthandler.disable()
             sys.stdout = open(os.devnull, "w")  # noqa: PTH123, SIM115
             os.dup2(sys.stdout.fileno(), 1)  # Mechanisms may print as they run.
             with os.fdopen(writing, "wb") as pipe:
@@ -39,7 +41,9 @@ def in_fork(job: Callable[[], Snapshot]) -> Snapshot:
         answer = pipe.read()
     status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     if not answer:
-        raise InputError(f"NEURON {ending(status)} as it initialised and ran the cell")
+        raise InputError(
+            f"NEURON {ending(status)} on a copy of the cell, as it does if a POINTER is not set"
+        )
     return unpacked(answer)
 
 

@@ -16,6 +16,9 @@ from dstemplate.progress import notice
 from dstemplate.system.expressions import Expr, called, names_in, nodes, rewrite, substitute, symbol
 from dstemplate.system.system import System
 
+#: A cable is stiff, and the cost of a stiff step grows with the cube of the variables.
+_LARGE = 500
+
 
 def read_object(place: Any) -> System:
     """Read the live cell that a section or a segment belongs to, and leave that as it is."""
@@ -50,6 +53,11 @@ def system_of(cell: Snapshot, script: Path | None = None) -> System:
     description = f"A NEURON cell of {count} segment{'s' * (count > 1)}, {convergence}"
     system = builder.build(name=name, description=description, path=script and str(script))
     verify(system, assembly)
+    if len(system.variables) > _LARGE:
+        cell.warnings.append(
+            f"the cell has {len(system.variables)} variables, and with more than {_LARGE} a single "
+            "run may take many minutes; a reduced morphology is far quicker"
+        )
     for sentence in cell.warnings:
         warn(sentence, Location(str(script or name)))
     notice(f"The cell is {convergence}, so its spikes may differ from those of a coarse run.")

@@ -7,14 +7,13 @@ import platform
 import shlex
 import warnings
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 
 from dstemplate._version import VERSION
 from dstemplate.errors import Error
 from dstemplate.experiments.blockers import FACTOR, scale
 from dstemplate.experiments.stimuli import STEP, step, unused_name
 from dstemplate.explanation import Explanation
-from dstemplate.formats.loading import as_given, is_script
+from dstemplate.formats.loading import as_given, file_of, is_script
 from dstemplate.models import catalogue
 from dstemplate.system.system import System
 from dstemplate.templates.spike import action_potential
@@ -49,7 +48,7 @@ def facts(result: Explanation) -> Iterator[tuple[str, str]]:
     system = result.system
     yield "Version", f"dstemplate {VERSION} on Python {platform.python_version()}"
     yield "Thresholds", f"σ = {result.scales.sigma:g}, γ = {result.scales.gamma:g}"
-    if system.path and (file := Path(system.path)).is_file():
+    if file := file_of(system):
         yield f"SHA-256 of {file.name}", hashlib.sha256(file.read_bytes()).hexdigest()
     yield "Checksum of equations and values", system.checksum()
 
