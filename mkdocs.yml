@@ -38,8 +38,11 @@ nav:
       - method-geometry.md
   - Reference:
       - commands.md
+      - formats.md
       - xppaut.md
+      - neuron.md
       - neuroml-cellml.md
+      - brian2-myokit.md
       - saved-sweeps.md
       - Python API:
           - api.md

@@ -16,6 +16,7 @@ from dstemplate.errors import InputError, did_you_mean
 BENCHMARKS = (
     "engine",
     "scaling",
+    "loading",
     "corpus",
     "commands",
     "drift",

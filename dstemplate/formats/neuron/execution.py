@@ -96,7 +96,8 @@ class Execution:
         block: Node = self.mechanism.blocks.get(name)
         is_own = block is not None and kind(block) in ("FunctionBlock", "ProcedureBlock")
         if not is_own and name not in formulas.FUNCTIONS:
-            raise self.mechanism.refusal(f"calls of {name}", node)
+            table = "the FUNCTION_TABLE " * (block is not None)
+            raise self.mechanism.refusal(f"calls of {table}{name}", node)
         arguments = [value(each, self) for each in node.arguments]
         if len(arguments) != (len(block.parameters) if is_own else formulas.FUNCTIONS[name][0]):
             raise self.mechanism.refusal(f"calls of {name} with {len(arguments)} arguments", node)
