@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -69,6 +70,13 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     """Suggest a known name to end a message with, or nothing if none is close."""
     spellings = {candidate.lower(): candidate for candidate in known}
     typed = name.lower()
+    part = re.compile(rf".+[._]{re.escape(typed)}|{re.escape(typed)}_.+")
+    if (
+        typed not in spellings
+        and len(typed) > 1
+        and (longer := sorted(filter(part.fullmatch, spellings)))
+    ):
+        return f" Did you mean {first_few([repr(spellings[each]) for each in longer])}?"
     begun = [spelling for spelling in spellings if len(name) > 3 and spelling.startswith(typed)]
     close = get_close_matches(typed, begun, cutoff=0) or get_close_matches(typed, spellings)
     return f" Did you mean '{spellings[close[0]]}'?" if close else ""

@@ -76,7 +76,9 @@ def _scaled(system: System, name: str, factor: float) -> System:
         hint = did_you_mean(str(name), [*currents, *system.parameters])
         message = f"{system.name} has no parameter or current '{name}'.{hint}"
         raise InputError(f"{message} {_listing(currents)}") from None
-    members = (name,) if name in system.names else _shared(system).get(name, (name,))
+    members = (name, *_shared(system).get(name, ()))
+    if isinstance(system, Network) and name in system.names:
+        members = (name,)
     if values := {each: system.parameters[each] for each in members if each in system.parameters}:
         if not any(values.values()):
             warnings.warn(
@@ -110,10 +112,13 @@ def _inline_currents(system: System) -> dict[str, Expr]:
 
 
 def _shared(system: System) -> dict[str, tuple[str, ...]]:
-    """Return the names that stand for a quantity of every cell or connection of a Network."""
-    if not isinstance(system, Network):
-        return {}
+    """Return the names that stand for a quantity of every compartment, cell or connection."""
     shared: dict[str, tuple[str, ...]] = {}
+    if not isinstance(system, Network):
+        for name in (*system.parameters, *system.definitions) if voltages(system)[1:] else ():
+            if own := name.partition(".")[2]:  # As in dend.g_pas.
+                shared[own] = (*shared.get(own, ()), name)
+        return shared
     cells, links = (c.names for c in system.cells.values()), (k.names for k in system.links)
     for names in (*cells, *links):
         for own, name in names.items():

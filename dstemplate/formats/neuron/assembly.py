@@ -91,7 +91,7 @@ class Assembly:
             for name, sign in mechanism.currents.items():
                 if sign < 0 and self._is_never_on(Key(instance.segment, instance.owner, name)):
                     continue
-                self._has_electrode |= sign < 0
+                self._has_electrode |= (mechanism.name, instance.shares) == ("IClamp", {0: 1})
                 for segment, share in (instance.shares or {instance.segment: 1}).items():
                     self._inflow[segment].append((instance, name, -sign * share))
             for name in mechanism.writes.keys() - mechanism.currents.keys():

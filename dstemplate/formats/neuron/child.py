@@ -1,7 +1,7 @@
 """The process that runs a user's script and reads its cell: ``python -m ... SCRIPT OUT [LIBRARY]``.
 
-It writes a pickled Snapshot or error to ``OUT``. If the script quits, or frees its cell, what it
-had at its first initialisation is left there.
+It writes a pickled Snapshot or error to ``OUT``. If the script quits, or frees a part of its cell,
+what it had at its first initialisation is left there.
 """
 
 from __future__ import annotations
@@ -11,35 +11,56 @@ import pickle
 import runpy
 import sys
 import traceback
+from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import neuron
 from neuron import h
 
-from dstemplate.errors import InputError, Location
+from dstemplate.errors import InputError, Location, first_few
 from dstemplate.formats.neuron.isolation import in_fork, outcome_of
 from dstemplate.formats.neuron.live import snapshot_of
 from dstemplate.formats.neuron.snapshot import Snapshot
 
+#: In the script's run, its parameters are looked at every so many ms, or later on whenever the time
+#: has grown by this share. Those of so many point processes are.
+_FIRST_LOOK, _LOOK_SHARE, _WATCHED = 1.0, 0.02, 20
+
 
 class _Watch:
-    """Notes the voltage at which the script initialises its cell."""
+    """Notes how the script's last run began, and which parameters it changed on the way."""
 
     def __init__(self, out: Path) -> None:
         self.out, self.is_on = out, True
         self.voltage: float | None = None
-        self._handler = h.FInitializeHandler(0, self._initialising)
+        self._first: dict[str, float] = {}
+        self._changed: set[str] = set()
+        self._handlers = [
+            h.FInitializeHandler(0, self._initialising),
+            h.FInitializeHandler(2, self._started),
+        ]
+
+    @property
+    def has_lost_parts(self) -> bool:
+        """Whether something that took part in the last run has been freed since."""
+        return not self._first.keys() <= _settings().keys()
 
     def snapshot(self, duration: float | None = None) -> Snapshot:
         self.is_on = False
         cells = [root.sec.wholetree() for root in _roots()]
-        sections = max(cells, key=_is_stimulated)
-        cell = snapshot_of(_soma(sections)(0.5), self.voltage, duration)
+        soma = _soma(max(cells, key=_stimulation))
+        cell = snapshot_of(soma(0.5), self.voltage, duration)
         if len(cells) > 1:
-            own = _soma(sections).name()
             cell.warnings.append(
-                f"the script makes {len(cells)} cells, and only that of {own} is read"
+                f"the script makes {len(cells)} cells, and only that of {soma.name()} is read; in "
+                "Python, dstemplate.load(section) reads another"
+            )
+        if self._changed:
+            cell.warnings.append(
+                f"the script changes {first_few(sorted(self._changed))} during its run, but the "
+                "cell is read with the last values throughout; --step injects a step"
             )
         return cell
 
@@ -49,20 +70,53 @@ class _Watch:
             if is_first:
                 self.out.write_bytes(outcome_of(self._early))
 
+    def _started(self) -> None:
+        if self.is_on:
+            self._first, self._changed = _settings(), set()
+            h.CVode().event(h.t + _FIRST_LOOK, self._look)
+
+    def _look(self) -> None:
+        if self.is_on:
+            now = _settings()
+            self._changed |= {name for name, x in self._first.items() if now.get(name, x) != x}
+            h.CVode().event(h.t + max(_FIRST_LOOK, _LOOK_SHARE * h.t), self._look)
+
     def _early(self) -> Snapshot:
         cell = in_fork(self.snapshot)
         cell.warnings.append(
-            "the script keeps no cell to its end, so that of its first run is read"
+            "the script does not keep its whole cell to its end, so that of its first run is read"
         )
         return cell
+
+
+def _settings() -> dict[str, float]:
+    """Return the parameters of some point processes, and of the mechanisms of a soma."""
+    sections, found = list(h.allsec()), {}
+    places = (place for section in sections for place in section.allseg())
+    processes = islice((each for place in places for each in place.point_processes()), _WATCHED)
+    owners = [(each.hname().partition("[")[0], each, f"{each.hname()}.") for each in processes]
+    for middle in (_soma(sections)(0.5),) if sections else ():
+        owners += [(each.name(), middle, "") for each in middle if not each.is_ion()]
+    for mechanism, holder, prefix in owners:
+        found |= {prefix + name: getattr(holder, name) for name in _parameters(mechanism)}
+    return found
+
+
+@cache
+def _parameters(mechanism: str) -> list[str]:
+    standard, name = h.MechanismStandard(mechanism, 1), h.ref("")
+    return [name[0] for k in range(int(standard.count())) if standard.name(name, k) == 1]
 
 
 def _roots() -> list[Any]:
     return [section(0.5) for section in h.allsec() if section.parentseg() is None]
 
 
-def _is_stimulated(sections: list[Any]) -> bool:
-    return any(place.point_processes() for section in sections for place in section.allseg())
+def _stimulation(sections: list[Any]) -> tuple[bool, bool]:
+    """Test whether a cell has an electrode with an amplitude, and whether it has any process."""
+    places = (place for section in sections for place in section.allseg())
+    processes = [each for place in places for each in place.point_processes()]
+    return any(getattr(each, "amp", 0) for each in processes), bool(processes)
 
 
 def _soma(sections: list[Any]) -> Any:
@@ -108,7 +162,7 @@ def main(script: Path, out: Path, *libraries: str) -> None:
     except Exception as error:
         out.with_suffix(".failure").write_bytes(pickle.dumps(_failure(script, error)))
         return
-    if _roots():
+    if _roots() and not (watch.has_lost_parts and out.exists()):
         duration = h.t if h.t > 0 else None
         out.unlink(missing_ok=True)
         out.write_bytes(outcome_of(lambda: watch.snapshot(duration)))

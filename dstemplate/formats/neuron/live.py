@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from neuron import h
 
 from dstemplate.errors import InputError
@@ -24,6 +25,11 @@ _PROBE_STEP, _LONGEST_STEP, _PROBED_TIME = 1e-7, 0.025, 500.0
 _UNEVEN = 0.9937
 #: That run takes so many steps times segments at most, which is about a second, and so many steps.
 _PROBE_WORK, _MOST_STEPS = 4e5, 60_000
+#: The rest of a longer run is left to NEURON's own loop, which takes so many in a few seconds.
+_LATER_WORK = 4e6
+#: The voltage has been set if one step moves it this many times as far as the two beside it, and by
+#: so many mV more.
+_SUDDEN, _LEAST_JUMP = 5, 1.0
 #: So many probes are spread over the run, and so many more follow jumps of the third size in mV.
 _EVEN_PROBES, _SPIKE_PROBES, _JUMP = 5, 6, 25.0
 #: The bits of ``ion_style`` that compute a reversal potential at the start, and in each step.
@@ -63,6 +69,7 @@ class _Reader:
         self._add_point_processes()
         self._follow_pointers()
         self.snapshot.values = self._values()
+        self._amplitudes = {key for key in self._readers if key.name == "amp"}
         self._add_ions()
         try:
             self._probe()
@@ -158,22 +165,61 @@ class _Reader:
 
     def _probe(self) -> None:
         """Run the cell, and now and then measure its rates by one very short step."""
-        h.secondorder, soma = 0, self._shape.segments[0]
-        step = _UNEVEN * min(self.snapshot.dt, _LONGEST_STEP)
-        steps = min(_MOST_STEPS, _PROBE_WORK / len(self._shape.segments))
-        steps = max(int(min(steps, (self.snapshot.duration or _PROBED_TIME) / step)), _EVEN_PROBES)
-        last, extra, h.dt = soma.v, 0, step
+        cell, size = self.snapshot, len(self._shape.segments)
+        h.secondorder, h.dt = 0, _UNEVEN * min(cell.dt, _LONGEST_STEP)
+        time = cell.duration or _PROBED_TIME
+        self._watched_run(max(int(min(_MOST_STEPS, _PROBE_WORK / size, time / h.dt)), _EVEN_PROBES))
+        if cell.duration is None or cell.duration - h.t < _EVEN_PROBES * h.dt:
+            return
+        if (cell.duration - h.t) / h.dt * size > _LATER_WORK:
+            cell.warnings.append(
+                f"the equations are checked against NEURON's run only up to t = {h.t:.3g} ms, so a "
+                "later input from Vector.play or an event would be missed"
+            )
+            return
+        solver = h.ParallelContext()
+        solver.set_maxstep(cell.duration)
+        for end in np.linspace(h.t, cell.duration, _EVEN_PROBES + 1)[1:]:
+            solver.psolve(end - h.dt)
+            self._measure()
+
+    def _watched_run(self, steps: int) -> None:
+        """Step as the model's own runs do, with further probes in its spikes."""
+        soma, advance = self._shape.segments[0], getattr(h, "advance", h.fadvance)
+        trace, last, extra, start = [soma.v], soma.v, 0, h.t
         for number in range(1, steps + 1):
-            h.fadvance()
-            has_jumped = abs(soma.v - last) > _JUMP and extra < _SPIKE_PROBES
-            if has_jumped or number % (steps // _EVEN_PROBES) == 0:
-                h.dt, extra = _PROBE_STEP, extra + has_jumped
-                h.fadvance()  # What lags a step behind catches up in these two.
-                h.fadvance()
-                time, before = h.t, self._values()
-                h.fadvance()
-                self.snapshot.probes.append(Probe(time, _PROBE_STEP, before, self._values()))
-                h.dt, last = step, soma.v
+            advance()
+            trace.append(soma.v)
+            has_jumped = abs(trace[-1] - last) > _JUMP and extra < _SPIKE_PROBES
+            if has_jumped or number % (steps // _EVEN_PROBES) == 0 or self._is_retuned():
+                self._measure()
+                last, extra = trace[-1], extra + has_jumped
+        change = np.abs(np.diff(trace))
+        jumps = np.flatnonzero(change[1:-1] > _SUDDEN * (change[:-2] + change[2:]) + _LEAST_JUMP)
+        if len(jumps) and all(
+            own == "IClamp" or "Clamp" not in own for own in self.snapshot.sources
+        ):
+            self.snapshot.warnings.append(
+                f"in NEURON the voltage jumps at t = {start + (jumps[0] + 2) * h.dt:.4g} ms; if an "
+                "event sets it, the equations that were read lack that"
+            )
+
+    def _is_retuned(self) -> bool:
+        """Test whether an electrode's amplitude has just left its first value, however briefly."""
+        changed = [
+            key for key in self._amplitudes if self._readers[key]() != self.snapshot.values[key]
+        ]
+        self._amplitudes -= set(changed)
+        return bool(changed)
+
+    def _measure(self) -> None:
+        step, h.dt = h.dt, _PROBE_STEP
+        h.fadvance()  # What lags a step behind catches up in these two.
+        h.fadvance()
+        time, before = h.t, self._values()
+        h.fadvance()
+        self.snapshot.probes.append(Probe(time, _PROBE_STEP, before, self._values()))
+        h.dt = step
 
 
 def _initialise(voltage: float | None) -> None:

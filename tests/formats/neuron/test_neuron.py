@@ -253,7 +253,7 @@ def test_hoc_and_python_give_the_same_cell_and_the_report_repeats_it(tmp_path):
     assert "solved to convergence" in done.stderr
     assert "explain cell.hoc --run --set ena=55" in (tmp_path / result["report"]).read_text()
     kept = dst.load(tmp_path / "kept.py", run=True)
-    with pytest.warns(dst.ModelWarning, match="keeps no cell"):
+    with pytest.warns(dst.ModelWarning, match="does not keep its whole cell"):
         freed = dst.load(tmp_path / "freed.py", run=True)
     assert kept.initial["v"] == -70
     assert freed.checksum() == kept.checksum()
@@ -284,3 +284,44 @@ def test_a_missing_compiler_is_named(tmp_path, monkeypatch):
     monkeypatch.setenv("DSTEMPLATE_CACHE", str(tmp_path / "cache"))
     with pytest.raises(dst.InputError, match=r"need a C\+\+ compiler"):
         dst.load(tmp_path / "cell.hoc", run=True)
+
+
+def test_a_step_is_in_nanoamperes_and_a_blocker_acts_in_every_compartment():
+    soma, dend = section("soma", "hh"), section("dend", "hh", L=100, diam=2)
+    dend.connect(soma(1))
+    _far, dend.gl_hh = clamp(dend(0.5), 0.01), 0.0004
+    system = dst.load(soma)
+    stepped = dst.simulate(dst.experiments.step(system, 0.25, 2, 99), 40).crossings("v", 0)
+    _near = clamp(soma(0.5), 0.25)
+    assert stepped == pytest.approx(converged_spikes(soma, 40), abs=0.01)
+    for name, same in (("ina_hh", {"gnabar_hh": 0}), ("gl_hh", {"soma.gl_hh": 0, "dend.gl_hh": 0})):
+        blocked, wanted = dst.experiments.block(system, name), system.set(same)
+        assert dst.simulate(blocked, 5).final == pytest.approx(dst.simulate(wanted, 5).final)
+    with pytest.raises(dst.InputError, match=r"Did you mean 'dend\.gl_hh', 'soma\.gl_hh'"):
+        system.set(gl_hh=0)
+
+
+def test_an_event_that_sets_the_voltage_is_warned_of():
+    soma = section("soma", "hh")
+    _handler = h.FInitializeHandler(lambda: h.CVode().event(20, lambda: setattr(soma, "v", -40)))
+    with pytest.warns(dst.ModelWarning, match="voltage jumps at t = 20"):
+        dst.load(soma)
+
+
+@pytest.mark.slow
+def test_what_a_script_does_to_its_electrode_is_never_dropped_silently(tmp_path):
+    def loaded(name, text):
+        (tmp_path / name).write_text(text)
+        return dst.load(tmp_path / name, run=True)
+
+    protocol = "init()\ncontinuerun(60)\nstim.amp = 0.4\ncontinuerun(90)\nstim.amp = 0.15\n"
+    with pytest.warns(dst.ModelWarning, match=r"changes IClamp\[0\]\.amp during its run"):
+        loaded("protocol.hoc", SQUID_IN_HOC + protocol)
+    brief = "proc advance() {\nstim.amp = 0.15 + (t > 50 && t < 51)\nfadvance()\n}\n"
+    late = "objref x\nx = new Vector(3)\nx.x[2] = 0.2\nx.play(&stim.amp, 1000)\ntstop = 3000\n"
+    for text in (brief, late):
+        with pytest.raises(dst.InputError, match=r"IClamp\.amp changes during"):
+            loaded("input.hoc", SQUID_IN_HOC + text)
+    with pytest.warns(dst.ModelWarning, match="its first run"):
+        cell = loaded("local.py", SQUID_IN_PYTHON.format("soma = ").rstrip() + "[0]\n")
+    assert cell.parameters["IClamp.amp"] == 0.15
