@@ -16,7 +16,7 @@ from dstemplate.models import Entry, catalogue
 from dstemplate.system.repair import repaired
 from dstemplate.system.system import System
 
-_FORMATS = "XPPAUT (.ode), NeuroML 2 (.nml), CellML (.cellml), Myokit (.mmt) and NEURON (.hoc, .py)"
+_FORMATS = "XPPAUT (.ode), NeuroML 2 (.nml), CellML (.cellml), Myokit (.mmt) and NEURON scripts"
 #: The package of each simulator's classes, and the package here that has their ``read_object``.
 _SIMULATORS = {"nrn": "neuron", "brian2": "brian2", "myokit": "myokit"}
 _SCRIPTS = (".hoc", ".oc", ".ses", ".py")
@@ -24,7 +24,7 @@ _scripts_read: dict[str, System] = {}
 _OTHER_LANGUAGES = {
     ".ipynb": "a notebook",
     ".m": "a MATLAB script",
-    ".mod": "one NEURON mechanism, and not the script that puts it into a cell",
+    ".mod": "a NEURON mechanism",
     ".set": "a saved XPPAUT session",
     ".dif": "a map (difference equations)",
     ".dis": "a map (difference equations)",

@@ -51,7 +51,10 @@ def from_pydstool(model: Any) -> System:
             raise InputError(f"a {type(model).__name__} is not a system of differential equations")
         if isinstance(model, PyDSTool.args | dict):
             return _ArgsReader(dict(model.items())).system()
-    kinds = "a library name, a path, a System, or a PyDSTool Generator, Model or args"
+    kinds = (
+        "a library name, a path, a System, a NEURON section, a Brian2 group, a Myokit model, "
+        "or a PyDSTool Generator, Model or args"
+    )
     raise InputError(f"a model is {kinds}, not {type(model).__name__}")
 
 
