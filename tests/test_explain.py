@@ -154,6 +154,7 @@ def test_a_model_that_cannot_be_reduced_is_still_explained():
         dst.explain(cell, template="infer", report=False)
 
 
+@pytest.mark.slow
 def test_a_ripple_is_no_spike():
     found = dst.explain(squid("I*sin(t/9)").set(I=1), report=False)
     assert "periodic stimulus, v oscillates every 56.549 time units, without" in str(found)
@@ -207,6 +208,7 @@ def test_that_an_inferred_template_holds_is_no_finding():
     assert "holds" not in text + repr(found) and "only its predictions are evidence" in text
 
 
+@pytest.mark.slow
 def test_a_burst_lasts_until_its_plateau_ends(cases):
     found = explained(cases / "plateau_burster.ode")
     burst = found.timing["burst"]
@@ -242,6 +244,7 @@ def test_a_burst_too_large_to_time_says_so(cases, monkeypatch):
     assert found.timing is None and "What sets the timing was not measured" in str(found)
 
 
+@pytest.mark.slow
 def test_a_conductance_that_no_change_spares_is_named(cases):
     cell = dst.load(cases / "fragile_burster.ode")
     assert "critically sensitive to the leak (gL)" in str(explained(cell))

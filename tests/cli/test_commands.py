@@ -58,6 +58,7 @@ def test_explain_names_the_clause_that_fails(command):
     assert "does not hold: in motif II, m ∉ A_Ψ fails at t = 13.43" in text
 
 
+@pytest.mark.slow
 def test_explain_hints_at_a_drive_that_works(command):
     result = command("explain wang-buzsaki --set I=0 --json").json
     assert (result["activity"], result["period"], result["hybrid"]) == ("rest", None, None)
@@ -90,6 +91,7 @@ def test_fit_wakes_a_silent_cell(command):
     assert dst.limit_cycle(fitted).period == pytest.approx(12, rel=0.01)
 
 
+@pytest.mark.slow
 def test_an_inferred_template_can_be_used_by_explain(command):
     inferred = command("infer wang-buzsaki --out mine.toml --budget 8 --json").json
     result = command("explain wang-buzsaki --template mine.toml --json").json

@@ -80,6 +80,7 @@ def test_a_resting_cell_is_explained_above_its_rheobase_in_a_marked_part(command
     assert not Path(driven["report"]).parent.exists()
 
 
+@pytest.mark.slow
 def test_the_report_gives_the_command_with_its_step_and_blocker(command):
     first = command("explain wang-buzsaki --step -1 --scale IK=0.8 --budget 0 --json").json
     page = Path(first["report"]).read_text()

@@ -58,6 +58,7 @@ def test_a_cell_with_no_applied_current_is_given_one(cases):
     assert "still fires" in str(curve)
 
 
+@pytest.mark.slow
 def test_an_outward_pulse_is_held_on_and_swept_towards_depolarisation(cases):
     text = (cases / "morris_lecar.ode").read_text().replace("(I-", "(-I*heav(t-100)*heav(101-t)-")
     curve = fi_curve(dst.loads(text).set(I=-5000))
@@ -120,6 +121,7 @@ def test_a_parameter_of_a_reset_can_be_varied():
     assert {each.pattern for each in diagram.simulated} == {"rest", "spiking"}
 
 
+@pytest.mark.slow
 def test_a_cell_that_rests_at_exactly_zero_has_the_same_curve(squid):
     cell = squid.system.set(I=0, V=0, m=0.0529, h=0.5961, n=0.3177, ENa=115, EK=-12, EL=10.6)
     shift = {"V": cell.quantity("V") - 65}

@@ -86,6 +86,7 @@ def test_butera_is_a_fold_homoclinic_burster_whose_spikes_follow_the_branch(case
     assert peaks.min() < orbit["V"].max() < peaks.max() + 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "name", "is_pseudo_plateau"),
     [("elliptic_burster", "subHopf/fold cycle", False), ("plateau_burster", "fold/fold", True)],
@@ -95,6 +96,7 @@ def test_other_bursters_have_other_classes(cases, file, name, is_pseudo_plateau)
     assert (burster.name, burster.is_pseudo_plateau) == (name, is_pseudo_plateau)
 
 
+@pytest.mark.slow
 def test_a_conserved_sum_does_not_hide_the_cycles(cases):
     diagram = bifurcation_diagram(cell := dst.load(cases / "markov_sodium.ode"), "drive", (0, 20))
     [branch] = diagram.cycles

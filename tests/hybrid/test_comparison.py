@@ -153,6 +153,7 @@ def test_a_cycle_of_two_unequal_bursts_gives_their_mean_period():
     assert found.period == pytest.approx((1397 + 1174) / 2, abs=1)
 
 
+@pytest.mark.slow
 def test_a_rhythm_that_has_not_settled_gives_a_mean():
     name = "leech-heart-interneuron"
     found = compare(spike_hybrid(name), cycle(name), effort=0.01)

@@ -106,6 +106,7 @@ def test_a_hybrid_that_fails_is_shown_to_its_end(squid, page_of):
     assert "Reduced modelfails deadlock" in words(page_of(found))
 
 
+@pytest.mark.slow
 def test_a_long_run_makes_a_small_page_with_all_its_spikes(squid, page_of):
     orbit = dst.simulate(squid.system, 12_000, tol=1e-5).replace(activity="spiking")
     scales = dst.dominant_scales(orbit)

@@ -122,6 +122,7 @@ def test_a_long_protocol_is_silent_only_if_all_of_it_is():
     assert run.activity == "rest" and run.reason.endswith("the rest has no spike either")
 
 
+@pytest.mark.slow
 def test_spikes_before_a_subthreshold_cycle_are_told():
     found = explained(squid("sin(t/9)").set(V=-50))
     assert (found.orbit.activity, len(found.spikes)) == ("rest", 0)
@@ -177,6 +178,7 @@ def test_large_subthreshold_oscillations_are_no_spikes():
     assert len(spikes(run)) == len(spikes(run, threshold=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damp", [1e-3, 1e-5, 1e-7])
 def test_a_slow_spiral_decays_to_rest(cases, damp):
     spiral = dst.load(cases / "slow_spiral.ode", voltage="v").set(damp=damp)

@@ -116,6 +116,7 @@ def check_against_efel(run):
     return True
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(cells())
 def test_every_route_agrees(cell):

@@ -196,6 +196,7 @@ def test_a_change_to_what_the_measurement_depends_on_is_refused_by_name(name, pa
         swept(script(program(name, 2))["measure"], path)
 
 
+@pytest.mark.slow
 def test_every_digest_is_the_same_in_another_process_with_another_hash_seed(tmp_path):
     text = f"""
         import json, runpy, sys
@@ -380,6 +381,7 @@ def test_another_version_of_dstemplate_is_warned_of_for_as_long_as_its_points_re
             swept(names["measure"], path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "where", ["import helper\ndef measure(s):", "def measure(s):\n import helper"]
 )

@@ -132,6 +132,7 @@ def test_a_kinetic_gate_of_neuroml(tmp_path):
     assert roles == {"m": "o"} and "both opens and inactivates" in reasons
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reversal", [25, 50, 80, 120])
 def test_no_calcium_gate_is_called_a_sodium_one(cases, reversal):
     text = (cases / "calcium_spiker.ode").read_text().replace("v-80", f"v-{reversal}")
