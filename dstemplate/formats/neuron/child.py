@@ -91,7 +91,7 @@ class _Watch:
 
 def _settings() -> dict[str, float]:
     """Return the parameters of some point processes, and of the mechanisms of a soma."""
-    sections, found = list(h.allsec()), {}
+    sections, found = list(h.allsec()), dict[str, float]()
     places = (place for section in sections for place in section.allseg())
     processes = islice((each for place in places for each in place.point_processes()), _WATCHED)
     owners = [(each.hname().partition("[")[0], each, f"{each.hname()}.") for each in processes]
