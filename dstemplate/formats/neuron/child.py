@@ -33,7 +33,7 @@ class _Watch:
     """Notes how the script's last run began, and which parameters it changed on the way."""
 
     def __init__(self, out: Path) -> None:
-        self.out, self.is_on = out, True
+        self.out, self.is_on, self.has_run = out, True, False
         self.voltage: float | None = None
         self._first: dict[str, float] = {}
         self._changed: set[str] = set()
@@ -42,13 +42,13 @@ class _Watch:
             h.FInitializeHandler(2, self._started),
         ]
 
-    @property
-    def has_lost_parts(self) -> bool:
-        """Whether something that took part in the last run has been freed since."""
-        return not self._first.keys() <= _settings().keys()
+    def lost(self) -> list[str]:
+        """Name the point processes of the last initialisation that have been freed since."""
+        gone = self._first.keys() - _settings().keys()
+        return sorted({name.partition(".")[0] for name in gone if "." in name})
 
     def snapshot(self, duration: float | None = None) -> Snapshot:
-        self.is_on = False
+        self.is_on, lost = False, self.lost()
         cells = [root.sec.wholetree() for root in _roots()]
         soma = _soma(max(cells, key=_stimulation))
         cell = snapshot_of(soma(0.5), self.voltage, duration)
@@ -57,6 +57,8 @@ class _Watch:
                 f"the script makes {len(cells)} cells, and only that of {soma.name()} is read; in "
                 "Python, dstemplate.load(section) reads another"
             )
+        if lost:
+            cell.warnings.append(f"the script frees {first_few(lost)}, so the cell is read without")
         if self._changed:
             cell.warnings.append(
                 f"the script changes {first_few(sorted(self._changed))} during its run, but the "
@@ -72,12 +74,12 @@ class _Watch:
 
     def _started(self) -> None:
         if self.is_on:
-            self._first, self._changed = _settings(), set()
+            self._first, self._changed, self.has_run = _settings(), set(), False
             h.CVode().event(h.t + _FIRST_LOOK, self._look)
 
     def _look(self) -> None:
         if self.is_on:
-            now = _settings()
+            now, self.has_run = _settings(), True
             self._changed |= {name for name, x in self._first.items() if now.get(name, x) != x}
             h.CVode().event(h.t + max(_FIRST_LOOK, _LOOK_SHARE * h.t), self._look)
 
@@ -162,8 +164,8 @@ def main(script: Path, out: Path, *libraries: str) -> None:
     except Exception as error:
         out.with_suffix(".failure").write_bytes(pickle.dumps(_failure(script, error)))
         return
-    if _roots() and not (watch.has_lost_parts and out.exists()):
-        duration = h.t if h.t > 0 else None
+    if _roots() and not (watch.has_run and watch.lost() and out.exists()):
+        duration = h.t if watch.has_run and h.t > 0 else None  # A session file may set t, too.
         out.unlink(missing_ok=True)
         out.write_bytes(outcome_of(lambda: watch.snapshot(duration)))
 

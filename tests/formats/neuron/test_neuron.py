@@ -322,6 +322,12 @@ def test_what_a_script_does_to_its_electrode_is_never_dropped_silently(tmp_path)
     for text in (brief, late):
         with pytest.raises(dst.InputError, match=r"IClamp\.amp changes during"):
             loaded("input.hoc", SQUID_IN_HOC + text)
+    local = SQUID_IN_PYTHON.format("soma = ").rstrip() + "[0]\n"
+    with pytest.warns(dst.ModelWarning, match=r"frees IClamp\[0\]"):
+        assert "I_app" in loaded("removed.py", local).parameters
     with pytest.warns(dst.ModelWarning, match="its first run"):
-        cell = loaded("local.py", SQUID_IN_PYTHON.format("soma = ").rstrip() + "[0]\n")
+        cell = loaded(
+            "local.py",
+            local.replace("    return", "    for _ in range(99): h.fadvance()\n    return"),
+        )
     assert cell.parameters["IClamp.amp"] == 0.15
