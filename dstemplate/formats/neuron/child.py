@@ -164,7 +164,9 @@ def main(script: Path, out: Path, *libraries: str) -> None:
     except Exception as error:
         out.with_suffix(".failure").write_bytes(pickle.dumps(_failure(script, error)))
         return
-    if _roots() and not (watch.has_run and watch.lost() and out.exists()):
+    # Python frees a function's own electrode as that returns, whereas hoc does so only on request.
+    is_partial = script.suffix.lower() == ".py" and watch.has_run and watch.lost()
+    if _roots() and not (is_partial and out.exists()):
         duration = h.t if watch.has_run and h.t > 0 else None  # A session file may set t, too.
         out.unlink(missing_ok=True)
         out.write_bytes(outcome_of(lambda: watch.snapshot(duration)))

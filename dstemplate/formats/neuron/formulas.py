@@ -18,6 +18,7 @@ from dstemplate.system.expressions import (
     compare,
     names_in,
     near_zero,
+    nodes,
     number,
     where,
 )
@@ -95,9 +96,9 @@ def condition(node: Node, scope: Scope) -> Expr:
 
 def chosen(holds: Expr, then: Expr, otherwise: Expr) -> Expr:
     """Choose between two formulas. A guard against 0/0, ``fabs(x) < 1e-6``, makes no jump."""
+    steps = [each for each in nodes(holds) if called(each) == "heav" and holds in (each, 1 - each)]
+    terms = steps[0].args[0].args if steps and steps[0].args[0].is_Add else ()
     is_negated = called(holds) != "heav"
-    step = 1 - holds if is_negated else holds
-    terms = step.args[0].args if called(step) == "heav" and step.args[0].is_Add else ()
     for sign, level, size in ((s, *pair) for s in (1, -1) for pair in permutations(terms, 2)):
         is_guard = len(terms) == 2 and level.is_Number and called(sign * size) == "abs"
         if is_guard and 0 < (width := -sign * as_float(level)) <= _GUARD:

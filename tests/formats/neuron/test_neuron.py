@@ -81,6 +81,7 @@ def test_the_built_in_squid_keeps_its_names_and_an_endless_clamp_is_a_constant()
     assert {"gnabar_hh", "ena", "celsius", "IClamp.amp"} <= set(system.parameters)
     found = dst.explain(system, budget=0, report=False)
     assert found.stimulus == "constant"
+    assert "heav" not in str(dict(system.definitions))  # The guard of 0/0 in vtrap is no jump.
     assert "The upstroke is driven by ina_hh, and the downstroke by ik_hh" in str(found)
 
 
