@@ -136,12 +136,20 @@ def _strokes(result: Explanation, top: PhaseShares) -> Iterator[str]:
     up, down = result.orbit.replace(system=parts.system).evaluate(
         currents, top.start + np.r_[0, width]
     )
+    # What flows in from one neighbour and on to the next does not move the voltage.
+    is_axial = np.array(
+        [
+            naming.kind_of_current(result, parts.voltage, n) == naming.COUPLING
+            for n in parts.currents
+        ]
+    )
+    up, down = (np.where(is_axial, each[is_axial].sum(), each) for each in (up, down))
     inward, outward = (list(parts.currents)[place] for place in (up.argmin(), down.argmax()))
     rise, fall = (
         naming.kind_of_current(result, parts.voltage, name) or naming.current(parts, name)
         for name in (inward, outward)
     )
-    if inward != outward:
+    if rise != fall:
         yield f"The upstroke is driven by {rise}, and the downstroke by {fall}."
 
 

@@ -22,6 +22,7 @@ from dstemplate.system.voltage import voltages
 from dstemplate.templates.gating import linear_blocks, pools
 from dstemplate.timing.shares import CLOCK, PhaseShares
 
+COUPLING = "the coupling"
 #: Gates are looked for in so many compartments, since each has to be decomposed.
 _MOST_COMPARTMENTS = 4
 #: A term of the voltage equation is quoted up to so many characters.
@@ -112,7 +113,7 @@ def kind_of_current(result: Explanation, voltage: str, name: str) -> str:
         is_timed = result.stimulus != "constant" and not is_steady
         return "the applied current" if is_steady else "the stimulus" * is_timed
     if kinds == {"coupling"}:
-        return "the coupling"
+        return COUPLING
     if kinds == {"leak"} and parts.system.value(parts.currents[name].conductance) > 0:
         leaks = [each for each in parts.inputs.values() if each.kind == "leak"]
         return "the leak" if len(leaks) == 1 else "a constant conductance"

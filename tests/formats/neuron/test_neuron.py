@@ -332,3 +332,11 @@ def test_what_a_script_does_to_its_electrode_is_never_dropped_silently(tmp_path)
             local.replace("    return", "    for _ in range(99): h.fadvance()\n    return"),
         )
     assert cell.parameters["IClamp.amp"] == 0.15
+
+
+@pytest.mark.slow
+def test_current_that_passes_through_a_segment_is_not_said_to_drive_its_spike():
+    soma = section("soma", "hh", nseg=3)
+    _electrodes = clamp(soma(0.1), 20.15, delay=0), clamp(soma(0.9), -20, delay=0)
+    text = str(dst.explain(soma, budget=0, report=False))
+    assert "The upstroke is driven by ina_hh, and the downstroke by ik_hh" in text
