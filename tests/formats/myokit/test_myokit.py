@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 
@@ -45,6 +47,8 @@ def load_text(tmp_path):
 @pytest.fixture(scope="module")
 def cvodes():
     """Myokit's Simulation, which needs a C compiler and Sundials."""
+    if "neuron" in sys.modules:  # Myokit would call NEURON's older Sundials, and crash.
+        pytest.skip("NEURON is loaded, so run this folder's tests by themselves")
     if myokit.Sundials.version() is None:
         pytest.skip("Myokit finds no Sundials")
     return myokit.Simulation
