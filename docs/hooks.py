@@ -36,9 +36,23 @@ log = logging.getLogger("mkdocs.hooks")
 
 
 def identifiers():
-    """Return the identifier of every entry of the reference, by its short name."""
-    named = {name.rpartition(".")[2]: name.replace("dstemplate", "dst", 1) for name in NAMES}
-    return named | {name: f"returned.{name}" for name in sorted(MEMBERS) if name not in named}
+    """Return the identifier of every entry of the reference."""
+    named = [name.replace("dstemplate", "dst", 1) for name in NAMES]
+    short = {name.rpartition(".")[2] for name in named}
+    return named + [f"returned.{name}" for name in sorted(MEMBERS) if name not in short]
+
+
+def linked(section):
+    """Link the names in a section of ``api.md``. Where two packages share one, its own is meant."""
+    package = section.partition("\n")[0].replace("dstemplate", "dst", 1)
+    own_last = sorted(identifiers(), key=lambda target: target.rpartition(".")[0] == package)
+    targets = {f"`{target.rpartition('.')[2]}`": target for target in own_last}
+
+    def link(name):
+        return f"[{name[0]}][{targets[name[0]]}]" if name[0] in targets else name[0]
+
+    first_cells = re.compile(r"^\| `.*?(?= \|)", re.MULTILINE)
+    return first_cells.sub(lambda cell: re.sub(r"`\w+`", link, cell[0]), section)
 
 
 def definitions(module):
@@ -140,7 +154,7 @@ def on_files(files, config):
     handler = config.plugins["mkdocstrings"].get_handler("python")
     package = handler.collect("dstemplate", handler.get_options({}))
     entries = defaultdict(list)
-    for identifier in sorted(identifiers().values(), key=lambda name: (name.count("."), name)):
+    for identifier in sorted(identifiers(), key=lambda name: (name.count("."), name)):
         entries[identifier.rpartition(".")[0]].append(entry(identifier, package))
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     pages = {"index.md": re.sub(r"\]\((?!\w+:|#)", "](../", readme).replace("](../docs/", "](")}
@@ -156,12 +170,7 @@ def on_files(files, config):
 def on_page_markdown(markdown, page, **_):
     """Link the names of ``api.md`` to their entries, and unlink files that the site lacks."""
     if page.file.src_uri == "api.md":
-        links = {f"`{name}`": f"[`{name}`][{target}]" for name, target in identifiers().items()}
-
-        def link(cell):
-            return re.sub(r"`\w+`", lambda name: links.get(name[0], name[0]), cell[0])
-
-        markdown = re.sub(r"^\| `.*?(?= \|)", link, markdown, flags=re.MULTILINE)
+        markdown = "\n## ".join(map(linked, markdown.split("\n## ")))
     if "/" in page.file.src_uri:
         return markdown
     markdown = markdown.replace("](../README.md", "](index.md")
