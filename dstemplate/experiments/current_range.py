@@ -94,7 +94,7 @@ class CurrentClamp:
         for _ in range(_WIDENINGS):
             first, last = self.value - self.sign * below, self.value + self.sign * above
             found = Exploration(self._free, self.name, (min(first, last), max(first, last)))
-            rest = found.resting_segment(first)
+            rest = found.first_rest(first)
             has_rest = rest is not None and not self._is_depolarised(rest, first, _DEPOLARISED / 2)
             is_beyond = any(self._is_depolarised(s, last, _DEPOLARISED) for s in found.segments)
             reaching = [each for each in found.segments if each.covers(last)]

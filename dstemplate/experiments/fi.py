@@ -114,7 +114,7 @@ def fi_curve(model: object, span: Sequence[float] | None = None) -> FICurve:
             break
         low, high = low - below * (high - low), high + above * (high - low)
     rheobase = None
-    if rest := found.resting_segment(values[0]):
+    if rest := found.first_rest(values[0]):
         rheobase = None if rest.covers(values[-1]) else rest.span[clamp.sign > 0]
     if rheobase is not None:
         values += [rheobase + clamp.sign * found.unit * share for share in _NEAR_ONSET]

@@ -56,14 +56,18 @@ def unstable_directions(rates: Field, rows: Array) -> NDArray[np.intp]:
     return (spectrum.real > _ROUNDING * np.abs(spectrum).max(axis=-1, keepdims=True)).sum(axis=-1)
 
 
-def resolved_part(rates: Field, curve: Array) -> Array:
-    """Cut off each end of a curve at which rounding hides the sign of the least eigenvalue.
+def resolved_parts(rates: Field, curves: list[Array]) -> list[Array]:
+    """Cut off each end of the curves at which rounding hides the sign of the least eigenvalue.
 
-    That happens far beyond the reversal potentials, where a gate's rate grows exponentially.
+    That happens far beyond the reversal potentials, where a gate's rate grows exponentially. If it
+    does so everywhere, as with a conservation law, nothing is cut.
     """
-    sizes = np.abs(_eigenvalues(rates, curve))
-    kept = np.flatnonzero(sizes.min(axis=-1) > 10 * _ROUNDING * sizes.max(axis=-1))
-    return curve[kept[0] : kept[-1] + 1] if len(kept) > 1 else curve
+    parts = []
+    for curve in curves:
+        sizes = np.abs(_eigenvalues(rates, curve))
+        kept = np.flatnonzero(sizes.min(axis=-1) > 10 * _ROUNDING * sizes.max(axis=-1))
+        parts += [curve[kept[0] : kept[-1] + 1]] if len(kept) > 1 else []
+    return parts or curves
 
 
 def locate(path: Continuation, first: Array, last: Array) -> Iterator[tuple[Array, Bifurcation]]:

@@ -174,7 +174,8 @@ def continued(
     span = checked_span(against, span)
     scale = np.append(magnitudes(visited[:, rates.columns[:-1]]), span[1] - span[0])
     path = Continuation(rates, scale, span)
-    found = [_with_bifurcations(path, curve) for curve in path.curves(_seeds(path, visited))]
+    curves = bifurcations.resolved_parts(rates, path.curves(_seeds(path, visited)))
+    found = [_with_bifurcations(path, curve) for curve in curves]
     return Equilibria(
         system,
         against,
@@ -211,7 +212,6 @@ def _seeds(path: Continuation, visited: Array) -> Array:
 
 def _with_bifurcations(path: Continuation, curve: Array) -> tuple[Branch, list[Bifurcation]]:
     """Insert a curve's bifurcations as points of it, and return it as a Branch with them."""
-    curve = bifurcations.resolved_part(path.rates, curve)
     counts = bifurcations.unstable_directions(path.rates, curve)
     changes = [
         (index, *found)

@@ -156,6 +156,26 @@ class KnownAttractors:
         nearest = min(stable, key=lambda each: each.distance(found), default=None)
         return nearest if nearest and nearest.distance(found) < _SAME_STATE * self._size else None
 
+    def first_rest(self, value: float) -> Segment | None:
+        """Return the rest at a hyperpolarising value, though its branch may stop short of that.
+
+        A branch is cut far below the reversal potentials, where no bifurcation is to come.
+        """
+
+        def runs_off(segment: Segment) -> bool:
+            end = segment.span[bool(value > segment.span[1])]
+            return segment.values[segment.lows.argmin()] == end and not self.point_at(end)
+
+        def is_whole(segment: Segment) -> bool:
+            end = max(segment.span, key=lambda each: abs(each - value))
+            is_at_edge = np.abs(np.subtract(self.span, end)).min() < self.resolution
+            return bool(is_at_edge or self.point_at(end) or self.system.events)
+
+        if (rest := self.resting_segment(value)) and is_whole(rest):
+            return rest
+        cut = (s for s in self.segments if s.is_stable and s.is_steady and runs_off(s))
+        return min(filter(is_whole, cut), key=lambda s: s.lows.min(), default=rest)
+
     def resting_segment(self, value: float) -> Segment | None:
         """Return the stable equilibria that have the lowest voltage at a value, if any."""
         resting = [s for s in self.segments if s.is_stable and s.is_steady and s.covers(value)]

@@ -147,3 +147,9 @@ def test_the_range_reaches_the_threshold_from_either_side(text, rheobase):
 def test_a_perfect_integrator_is_not_taken_to_rest():
     cell = dst.loads("par I=1\nV'=I/5\nglobal 1 V-1 {V=0}\n")
     assert dst.limit_cycle(cell).period == pytest.approx(5)
+
+
+def test_the_rheobase_is_found_from_a_current_far_below_the_reversal_potentials():
+    curve = fi_curve("wang-buzsaki", (-80, 5))
+    assert curve.diagram.branches[0]["I"].min() > -80
+    assert (curve.rheobase, curve.onset) == (pytest.approx(0.1601, rel=2e-4), "snic")
