@@ -26,9 +26,13 @@ def reciprocal(x: Expr) -> Expr:
     return number(math.inf) if x.is_zero else 1 / x
 
 
+def ceiling(x: Expr) -> Expr:
+    return -call("floor", -x)
+
+
 def truncated(x: Expr) -> Expr:
     """Round towards zero."""
-    return where(call("min", x, 0), -call("floor", -x), call("floor", x))
+    return where(call("min", x, 0), ceiling(x), call("floor", x))
 
 
 def remainder(x: Expr, y: Expr, *, positive: bool = False) -> Expr:

@@ -13,7 +13,7 @@ from dstemplate.errors import InputError, Location, did_you_mean
 from dstemplate.formats import operations
 from dstemplate.formats.definitions import Definitions
 from dstemplate.formats.limits import MOST_EXPANSION
-from dstemplate.formats.operations import raised
+from dstemplate.formats.operations import ceiling, raised
 from dstemplate.system.expressions import (
     ONE,
     ZERO,
@@ -72,7 +72,7 @@ _BUILT_IN: dict[str, tuple[int, Callable[..., Expr]]] = {
     "mod": (2, _modulo),
     "fmod": (2, lambda x, y: x - y * operations.truncated(x / y)),
     "trunc": (1, operations.truncated),
-    "ceil": (1, lambda x: -call("floor", -x)),
+    "ceil": (1, ceiling),
     "fabs": (1, partial(call, "abs")),
     "expm1": (1, lambda x: call("exp", x) - 1),
     "log1p": (1, lambda x: call("log", 1 + x)),

@@ -12,6 +12,7 @@ from dstemplate.formats.markup.elements import Element, as_number
 from dstemplate.formats.operations import (
     ELEMENTARY,
     any_of,
+    ceiling,
     first_case,
     raised,
     reciprocal,
@@ -67,7 +68,7 @@ _UNARY: dict[str, Callable[[Expr], Expr]] = {
     "arcsinh": lambda x: call("log", x + square_root(x**2 + 1)),
     "arccosh": lambda x: call("log", x + square_root(x**2 - 1)),
     "arctanh": lambda x: call("log", (1 + x) * reciprocal(1 - x)) / 2,
-    "ceiling": lambda x: -call("floor", -x),
+    "ceiling": ceiling,
     "not": lambda x: 1 - x,
     "minus": lambda x: -x,
 }

@@ -13,6 +13,7 @@ from dstemplate.formats.limits import unsupported
 from dstemplate.formats.operations import (
     BUILT_IN,
     any_of,
+    ceiling,
     first_case,
     raised,
     reciprocal,
@@ -54,7 +55,7 @@ _OPERATIONS: dict[type, Callable[..., Expr]] = {
     myokit.Power: raised,
     myokit.Log: _logarithm,
     myokit.Floor: partial(call, "floor"),
-    myokit.Ceil: lambda x: -call("floor", -x),
+    myokit.Ceil: ceiling,
     myokit.If: _piecewise,
     myokit.Piecewise: _piecewise,
     myokit.Not: lambda x: 1 - x,

@@ -16,7 +16,14 @@ import lark
 from dstemplate.errors import InputError, Location, did_you_mean
 from dstemplate.formats.limits import MOST_NESTING, warn
 from dstemplate.formats.neuroml.units import Quantity, added, common_power, multiplied
-from dstemplate.formats.operations import ELEMENTARY, any_of, raised, reciprocal, square_root
+from dstemplate.formats.operations import (
+    ELEMENTARY,
+    any_of,
+    ceiling,
+    raised,
+    reciprocal,
+    square_root,
+)
 from dstemplate.formats.text import plain_characters
 from dstemplate.system.expressions import Expr, as_float, call, compare, number
 
@@ -53,7 +60,7 @@ _FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
     **ELEMENTARY,
     **{name: partial(call, name) for name in ("log", "linoid")},
     "sqrt": square_root,
-    "ceil": lambda x: -call("floor", -x),
+    "ceil": ceiling,
     "saturated": partial(call, "min", 1),  # this and linoid serve the standard types
     "H": lambda x: (1 + call("heav", x) - call("heav", -x)) / 2,
 }

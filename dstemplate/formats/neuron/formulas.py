@@ -9,11 +9,10 @@ from itertools import permutations
 from typing import Protocol
 
 from dstemplate.formats.neuron.declarations import Mechanism, Node, kind, name_of
-from dstemplate.formats.operations import BUILT_IN, any_of, raised, reciprocal, truncated
+from dstemplate.formats.operations import BUILT_IN, any_of, ceiling, raised, reciprocal, truncated
 from dstemplate.system.expressions import (
     Expr,
     as_float,
-    call,
     called,
     compare,
     names_in,
@@ -38,7 +37,7 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Expr]]] = {
     **{name: BUILT_IN[name] for name in _AS_IN_XPPAUT.split()},
     **{f"f{name}": BUILT_IN[name] for name in ("abs", "min", "max")},
     "floor": BUILT_IN["flr"],
-    "ceil": (1, lambda x: -call("floor", -x)),
+    "ceil": (1, ceiling),
     "pow": (2, raised),
     "fmod": (2, lambda x, y: x - y * truncated(x * reciprocal(y))),
 }
